@@ -1,0 +1,1 @@
+"""Strong convex relaxations and global solutions of bilinear programs."""

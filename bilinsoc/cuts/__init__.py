@@ -1,0 +1,1 @@
+"""Cut families: mathematics that turns a form and a point into valid inequalities."""

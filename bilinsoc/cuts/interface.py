@@ -1,0 +1,75 @@
+"""What a cut family is given, and what it returns."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from bilinsoc.model.arrays import Indices, Vector
+
+# In a pair of columns, this stands for the constant 1: a linear term is a product with 1.
+ONE = -1
+
+# A cut must be violated by more than this, at coefficients of order 1, to be worth a row.
+# It is ten times the solvers' feasibility tolerance, below which they would not act on it.
+MIN_VIOLATION = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A solution of the relaxation, to be cut off.
+
+    `values`, `reduced_costs`, `lower` and `upper` have an entry for each column of the form, and
+    `row_duals` one for each row. The cuts need hold only in the box from `lower` to `upper`, which
+    is the form's own except in the search tree. A separator returns what it has once
+    `time.perf_counter()` passes `deadline`.
+    """
+
+    values: Vector
+    reduced_costs: Vector
+    row_duals: Vector
+    lower: Vector
+    upper: Vector
+    deadline: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class LinearCuts:
+    """The cuts `rows @ columns ≥ rhs`, already loosened by their rounding error."""
+
+    rows: sp.csr_array
+    rhs: Vector
+
+    def __len__(self) -> int:
+        return self.rhs.size
+
+
+@dataclass(frozen=True, eq=False)
+class ConicCut:
+    """The cut Σ_t min {piece·(x, y, min(x, y), √(xy), 1) : pieces of term t} ≥ rhs.
+
+    Term t reads its x and y from the columns `pairs[t]`, which lie in [0, 1]; y may be `ONE`.
+    Row r of `pieces` belongs to term `terms[r]`, and `terms` never decreases. No piece has a
+    negative coefficient on min(x, y) or √(xy), so the left-hand side is concave. The cut is
+    already loosened by its rounding error.
+    """
+
+    pairs: Indices
+    terms: Indices
+    pieces: Vector
+    rhs: float
+
+    def slack(self, x: Vector, y: Vector) -> Vector:
+        """Left side minus right side, for x and y with one entry a term along the last axis."""
+        x, y = x[..., self.terms], y[..., self.terms]
+        root = np.sqrt(np.maximum(x * y, 0.0))
+        on_x, on_y, on_min, on_root, constant = self.pieces.T
+        values = on_x * x + on_y * y + on_min * np.minimum(x, y) + on_root * root + constant
+        starts = np.searchsorted(self.terms, np.arange(len(self.pairs)))
+        return np.minimum.reduceat(values, starts, axis=-1).sum(axis=-1) - self.rhs
+
+
+# A separator belongs to one form. It returns only violated cuts: no violation, no cuts.
+Separator = Callable[[Point], LinearCuts | list[ConicCut]]

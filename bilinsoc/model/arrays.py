@@ -1,0 +1,84 @@
+"""Array types, and the checks that turn a user's numbers into read-only arrays."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from bilinsoc.errors import InputError
+
+Vector = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+# Twice the relative error of one floating-point operation. A sum of k terms is off by less
+# than k · EPSILON times the sum of their sizes.
+EPSILON = float(np.finfo(np.float64).eps)
+
+
+def real_array(values: Any, what: str) -> Vector:
+    """Copy `values` into a float array, or say why they are not real numbers."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("it is complex")
+        return np.array(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{what} must be an array of real numbers: {error}") from None
+
+
+def vector(values: Any, what: str, size: int | None = None, *, finite: bool = True) -> Vector:
+    """A read-only one-dimensional copy without NaN, and without infinities if `finite`."""
+    array = real_array(values, what)
+    if array.ndim != 1 or (size is not None and array.size != size):
+        expected = "one dimension" if size is None else f"shape ({size},)"
+        raise InputError(f"{what} must have {expected}, but has shape {array.shape}")
+    bad = np.flatnonzero(~np.isfinite(array) if finite else np.isnan(array))
+    if bad.size:
+        kind = "a finite number" if finite else "a number"
+        raise InputError(f"{what}[{bad[0]}] is {array[bad[0]]}, but must be {kind}")
+    array.flags.writeable = False
+    return array
+
+
+def matrix(values: Any, what: str, shape: tuple[int, int]) -> sp.csr_array:
+    """A read-only, finite CSR copy with sorted indices and no stored zeros."""
+    source = values if sp.issparse(values) else real_array(values, what)
+    if source.shape != shape:
+        raise InputError(f"{what} must have shape {shape}, but has shape {source.shape}")
+    result = sp.csr_array(source, copy=True)
+    result.data = real_array(result.data, what)
+    result.sum_duplicates()
+    result.eliminate_zeros()
+    bad = np.flatnonzero(~np.isfinite(result.data))
+    if bad.size:
+        place = f"{entry_rows(result)[bad[0]]}, {result.indices[bad[0]]}"
+        raise InputError(f"{what}[{place}] is {result.data[bad[0]]}, but must be a finite number")
+    for part in (result.data, result.indices, result.indptr):
+        part.flags.writeable = False
+    return result
+
+
+def entry_rows(rows: sp.csr_array) -> Indices:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+
+
+def power_of_two(sizes: Any) -> Vector:
+    """The least power of two that is no less than each size, and 1 for 0: an exact divisor."""
+    mantissa, exponent = np.frexp(sizes)
+    return np.ldexp(1.0, np.where(mantissa == 0.5, exponent - 1, exponent))
+
+
+def row_sizes(rows: sp.csr_array) -> Vector:
+    """The largest absolute entry of each row."""
+    sizes = np.zeros(rows.shape[0])
+    np.maximum.at(sizes, entry_rows(rows), np.abs(rows.data))
+    return sizes
+
+
+def whole_number(value: Any, what: str, least: int) -> int:
+    """`value` as an int, if it is a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, but is {value!r}")
+    return int(value)

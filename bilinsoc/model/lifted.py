@@ -1,0 +1,98 @@
+"""The lifted form: the model on the unit box, with one more column for each product."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from bilinsoc.model.arrays import EPSILON, Indices, Vector
+from bilinsoc.model.form import Form, normalised
+from bilinsoc.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LiftedForm(Form):
+    """Columns (x, w): the n variables, then w[p] = x[i]·x[j] for (i, j) = pairs[p].
+
+    The model's variable is z = shift + scale·x. A variable with two finite bounds runs over
+    [0, 1]; a fixed one has scale 0 and sits at x = 0; any other keeps its own units and bounds.
+    """
+
+    pairs: Indices
+    shift: Vector
+    scale: Vector
+
+    @property
+    def variable_count(self) -> int:
+        return self.shift.size
+
+    def errors(self, values: Vector) -> Vector:
+        """How far each product's column is from the product of its variables."""
+        x, w = values[: self.variable_count], values[self.variable_count : self.cost.size]
+        return np.abs(w - x[self.pairs[:, 0]] * x[self.pairs[:, 1]])
+
+
+def lift(problem: Problem, lower: Vector, upper: Vector) -> LiftedForm:
+    """Restate the problem on the given box, which must be finite for variables in products."""
+    boxed = np.isfinite(lower) & np.isfinite(upper)
+    shift = np.where(boxed, lower, 0.0)
+    scale = np.where(boxed, upper, 1.0) - shift
+    rounded = (shift != 0) & (scale > 0)
+    scale[rounded] = np.nextafter(scale[rounded], np.inf)  # so that x = 1 reaches `upper`
+
+    to_model, at_origin = _affine_map(problem.products, shift, scale)
+    stated = sp.vstack(
+        [
+            sp.hstack([problem.linear, problem.quadratic]),
+            sp.csr_array(problem.sign * np.append(problem.cost, problem.product_cost)[None, :]),
+        ],
+        format="csr",
+    )
+    restated, moved = sp.csr_array(stated @ to_model), stated @ at_origin
+    # Only the columns that the map changes round, and those lie in [0, 1].
+    changed = (to_model.diagonal() != 1) | (np.diff(to_model.indptr) > 1) | (at_origin != 0)
+    reach = np.where(changed, abs(to_model).sum(axis=1) + np.abs(at_origin), 0.0)
+    error = (np.diff(stated.indptr) + 8) * EPSILON * (abs(stated) @ reach)
+    rows, row_lower, row_upper = normalised(
+        restated[:-1],
+        _less(problem.row_lower, moved[:-1], error[:-1]),
+        -_less(-problem.row_upper, -moved[:-1], error[:-1]),
+    )
+
+    inverse = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)
+    embedding, offset = _affine_map(problem.products, -shift * inverse, inverse)
+    free = scale > 0
+    return LiftedForm(
+        cost=restated[[-1]].toarray().ravel(),
+        constant=float(_less(problem.sign * np.array(problem.constant), -moved[-1], error[-1])),
+        lower=np.append(np.where(boxed, 0.0, lower), np.zeros(len(problem.products))),
+        upper=np.append(np.where(boxed, free, upper), free[problem.products].all(axis=1)),
+        rows=rows,
+        row_lower=row_lower,
+        row_upper=row_upper,
+        embedding=embedding,
+        offset=offset,
+        pairs=problem.products,
+        shift=shift,
+        scale=scale,
+    )
+
+
+def _affine_map(pairs: Indices, shift: Vector, scale: Vector) -> tuple[sp.csr_array, Vector]:
+    """The matrix and offset that give z = shift + scale·x and z's products from x and x's."""
+    n, k = shift.size, len(pairs)
+    i, j = pairs.T
+    variables, products = np.arange(n), n + np.arange(k)
+    values = np.concatenate([scale, scale[i] * scale[j], scale[i] * shift[j], shift[i] * scale[j]])
+    rows = np.concatenate([variables, products, products, products])
+    columns = np.concatenate([variables, products, i, j])
+    matrix = sp.csr_array((values, (rows, columns)), shape=(n + k, n + k))
+    matrix.eliminate_zeros()
+    return matrix, np.append(shift, shift[i] * shift[j])
+
+
+def _less(side: Vector, moved: Vector, error: Vector) -> Vector:
+    """side − moved − error, rounded down; `side` itself where the row was left as it was."""
+    return np.where(
+        error > 0, np.nextafter(np.nextafter(side - moved, -np.inf) - error, -np.inf), side
+    )

@@ -1,0 +1,173 @@
+"""The immutable, validated bilinear program."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import scipy.sparse as sp
+
+from bilinsoc.errors import InputError
+from bilinsoc.model.arrays import Indices, Mask, Vector, matrix, vector
+
+Sense = Literal["min", "max"]
+
+# A point is feasible if it misses no bound, row or integer by more than this.
+FEASIBILITY = 1e-6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Problem:
+    """A program in variables z and products w[p] = z[i]·z[j], for (i, j) = products[p]:
+
+        min or max   cost·z + product_cost·w + constant
+        subject to   row_lower ≤ linear z + quadratic w ≤ row_upper
+                     lower ≤ z ≤ upper,   z[integer] whole.
+
+    The products are distinct, and i = j is a square. Every array is copied and read-only.
+    """
+
+    names: tuple[str, ...]
+    lower: Vector
+    upper: Vector
+    integer: Mask
+    products: Indices
+    row_names: tuple[str, ...]
+    linear: sp.csr_array
+    quadratic: sp.csr_array
+    row_lower: Vector
+    row_upper: Vector
+    cost: Vector
+    product_cost: Vector
+    constant: float = 0.0
+    sense: Sense = "min"
+
+    def __post_init__(self) -> None:
+        names, row_names = _names(self.names, "variable"), _names(self.row_names, "row")
+        products = _products(self.products, names)
+        n, m, k = len(names), len(row_names), len(products)
+        if n == 0:
+            raise InputError("the model has no variables")
+        if self.sense not in ("min", "max"):
+            raise InputError(f"sense must be 'min' or 'max', but is {self.sense!r}")
+        integer = vector(self.integer, "integer", n) != 0
+        integer.flags.writeable = False
+        checked = {
+            "names": names,
+            "row_names": row_names,
+            "products": products,
+            "integer": integer,
+            "lower": vector(self.lower, "lower", n, finite=False),
+            "upper": vector(self.upper, "upper", n, finite=False),
+            "linear": matrix(self.linear, "linear", (m, n)),
+            "quadratic": matrix(self.quadratic, "quadratic", (m, k)),
+            "row_lower": vector(self.row_lower, "row_lower", m, finite=False),
+            "row_upper": vector(self.row_upper, "row_upper", m, finite=False),
+            "cost": vector(self.cost, "cost", n),
+            "product_cost": vector(self.product_cost, "product_cost", k),
+            "constant": float(vector([self.constant], "constant", 1)[0]),
+        }
+        for field, value in checked.items():
+            object.__setattr__(self, field, value)
+        _refuse_crossed(self.lower, self.upper, names, "variable")
+        _refuse_crossed(self.row_lower, self.row_upper, row_names, "row")
+
+    @classmethod
+    def separable(cls, cx: Any, cy: Any, A: Any, d: Any) -> "Problem":
+        """min cx·x + cy·y subject to A (x∘y) ≥ d over the unit box; A is dense or sparse.
+
+        The variables are named x0, x1, ..., y0, y1, ... and the rows c0, c1, ...
+        """
+        cx, d = vector(cx, "cx"), vector(d, "d")
+        n, m = cx.size, d.size
+        return cls(
+            names=tuple(f"{letter}{i}" for letter in "xy" for i in range(n)),
+            lower=np.zeros(2 * n),
+            upper=np.ones(2 * n),
+            integer=np.zeros(2 * n, dtype=bool),
+            products=np.column_stack([np.arange(n), n + np.arange(n)]),
+            row_names=tuple(f"c{j}" for j in range(m)),
+            linear=sp.csr_array((m, 2 * n)),
+            quadratic=matrix(A, "A", (m, n)),
+            row_lower=d,
+            row_upper=np.full(m, np.inf),
+            cost=np.concatenate([cx, vector(cy, "cy", n)]),
+            product_cost=np.zeros(n),
+        )
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the objective into one to minimise."""
+        return 1.0 if self.sense == "min" else -1.0
+
+    def objective(self, point: Any) -> float:
+        """The objective at a point: a vector in the order of `names`, or a name -> value dict."""
+        z, w = self._with_products(point)
+        return float(self.cost @ z + self.product_cost @ w + self.constant)
+
+    def violation(self, point: Any) -> float:
+        """The largest absolute amount by which a point misses a bound, a row or an integer."""
+        z, w = self._with_products(point)
+        activity = self.linear @ z + self.quadratic @ w
+        misses = (
+            self.lower - z,
+            z - self.upper,
+            self.row_lower - activity,
+            activity - self.row_upper,
+            np.abs(z - np.round(z))[self.integer],
+        )
+        return float(np.concatenate(misses).max(initial=0.0))
+
+    def _with_products(self, point: Any) -> tuple[Vector, Vector]:
+        if isinstance(point, dict):
+            missing = [name for name in self.names if name not in point]
+            if missing:
+                raise InputError(f"the point has no value for variable {missing[0]!r}")
+            point = [point[name] for name in self.names]
+        z = vector(point, "point", len(self.names))
+        return z, z[self.products[:, 0]] * z[self.products[:, 1]]
+
+    def __repr__(self) -> str:
+        integers = f" ({self.integer.sum()} integer)" if self.integer.any() else ""
+        return (
+            f"<Problem: {self.sense}, {len(self.names)} variables{integers}, "
+            f"{len(self.products)} products, {len(self.row_names)} rows>"
+        )
+
+
+def _names(names: Any, kind: str) -> tuple[str, ...]:
+    result = tuple(names)
+    for position, name in enumerate(result):
+        if not isinstance(name, str) or not name:
+            raise InputError(f"{kind} {position} needs a non-empty name, but has {name!r}")
+    if len(set(result)) < len(result):
+        raise InputError(f"two {kind}s are named {Counter(result).most_common(1)[0][0]!r}")
+    return result
+
+
+def _products(products: Any, names: tuple[str, ...]) -> Indices:
+    pairs = np.array(products)
+    if pairs.size == 0:
+        pairs = np.zeros((0, 2), dtype=np.int64)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu":
+        raise InputError("products must be an array of variable indices with shape (k, 2)")
+    outside = np.flatnonzero(((pairs < 0) | (pairs >= len(names))).any(axis=1))
+    if outside.size:
+        raise InputError(f"products[{outside[0]}] = {pairs[outside[0]]} names no variable")
+    pairs = np.sort(pairs.astype(np.int64), axis=1)
+    keys, counts = np.unique(pairs[:, 0] * len(names) + pairs[:, 1], return_counts=True)
+    if (counts > 1).any():
+        i, j = divmod(int(keys[counts.argmax()]), len(names))
+        raise InputError(f"the product {names[i]} * {names[j]} is listed twice")
+    pairs.flags.writeable = False
+    return pairs
+
+
+def _refuse_crossed(lower: Vector, upper: Vector, names: tuple[str, ...], kind: str) -> None:
+    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+    if crossed.size:
+        i = crossed[0]
+        raise InputError(
+            f"{kind} {names[i]!r} has crossed bounds: no number is at least {lower[i]:.12g} "
+            f"and at most {upper[i]:.12g}"
+        )
