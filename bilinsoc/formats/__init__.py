@@ -1,0 +1,5 @@
+"""Model files in; LP and solution files out."""
+
+from bilinsoc.formats.reading import read
+
+__all__ = ["read"]

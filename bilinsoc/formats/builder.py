@@ -1,0 +1,131 @@
+"""A model under construction, which every reader fills in and turns into a `Problem`."""
+
+import math
+from array import array
+from collections.abc import Iterable
+
+import numpy as np
+import scipy.sparse as sp
+
+from bilinsoc.formats import faults
+from bilinsoc.formats.faults import FileError, check_count, quoted
+from bilinsoc.formats.numbers import INFINITE
+from bilinsoc.model.arrays import Indices, Vector
+from bilinsoc.model.problem import Problem, Sense
+
+OBJECTIVE = -1  # in place of a row
+LINEAR = -1  # in place of a term's second variable
+
+
+class Builder:
+    """Variables, rows and terms in the order of the file. Repeated terms add up."""
+
+    def __init__(self) -> None:
+        self.sense: Sense = "min"
+        self.constant = 0.0
+        self.index: dict[str, int] = {}
+        self.lower: list[float] = []
+        self.upper: list[float] = []
+        self.integer: list[bool] = []
+        self.row_names: list[str] = []
+        self.row_lower: list[float] = []
+        self.row_upper: list[float] = []
+        self._places = array("i")  # row, first variable, second variable, row, ...
+        self._values = array("d")
+
+    def add_variable(self, name: str) -> int:
+        """A new continuous variable in [0, ∞)."""
+        if name in self.index:
+            raise FileError(f"two variables are named {quoted(name)}")
+        check_count(len(self.index) + 1, faults.MAX_VARIABLES, "variables")
+        self.index[name] = len(self.index)
+        self.lower.append(0.0)
+        self.upper.append(math.inf)
+        self.integer.append(False)
+        return self.index[name]
+
+    def make_binary(self, variable: int) -> None:
+        self.integer[variable] = True
+        self.lower[variable] = max(self.lower[variable], 0.0)
+        self.upper[variable] = min(self.upper[variable], 1.0)
+
+    def add_row(self, name: str, lower: float, upper: float) -> int:
+        """A new row. An empty or repeated name is replaced at the end."""
+        check_count(len(self.row_names) + 1, faults.MAX_ROWS, "rows")
+        self.row_names.append(name)
+        self.row_lower.append(lower)
+        self.row_upper.append(upper)
+        return len(self.row_names) - 1
+
+    def add_term(self, row: int, first: int, second: int, value: float) -> None:
+        check_count(len(self._values) + 1, faults.MAX_TERMS, "terms")
+        self._places.extend((row, first, second))
+        self._values.append(value)
+
+    def problem(self, names: Iterable[str] | None = None) -> Problem:
+        """The finished model. Its products are sorted, and each has a nonzero coefficient."""
+        n, m = len(self.index), len(self.row_names)
+        row, first, second = np.array(self._places, dtype=np.int64).reshape(-1, 3).T
+        row, values = np.where(row == OBJECTIVE, m, row), np.array(self._values)
+        single = second == LINEAR
+        pairs = np.minimum(first, second) * n + np.maximum(first, second)
+        keys, product = np.unique(pairs[~single], return_inverse=True)
+        linear = _summed(values[single], row[single], first[single], (m + 1, n))
+        quadratic = _summed(values[~single], row[~single], product, (m + 1, keys.size))
+        used = np.unique(quadratic.indices)
+        quadratic = quadratic[:, used]
+        return Problem(
+            names=tuple(self.index if names is None else names),
+            lower=_with_infinities(self.lower),
+            upper=_with_infinities(self.upper),
+            integer=np.array(self.integer),
+            products=np.column_stack(np.divmod(keys[used], max(n, 1))),
+            row_names=distinct_names(self.row_names, "R"),
+            linear=linear[:m],
+            quadratic=quadratic[:m],
+            row_lower=_with_infinities(self.row_lower),
+            row_upper=_with_infinities(self.row_upper),
+            cost=linear[m:].toarray()[0],
+            product_cost=quadratic[m:].toarray()[0],
+            constant=self.constant,
+            sense=self.sense,
+        )
+
+
+def check_range(kind: str, name: str, lower: float, upper: float) -> None:
+    """Refuse crossed bounds while the reader still knows their line."""
+    if lower > upper or lower >= INFINITE or upper <= -INFINITE:
+        raise FileError(
+            f"{kind} {quoted(name)} has crossed bounds: no finite number is at least "
+            f"{lower:.12g} and at most {upper:.12g}"
+        )
+
+
+def distinct_names(names: list[str], prefix: str, reserved: Iterable[str] = ()) -> tuple[str, ...]:
+    """Call an empty name after its position, and a repeated one name_2, name_3, ..."""
+    seen = set(reserved)
+    taken = seen.union(names)
+    copies: dict[str, int] = {}
+    result = []
+    for position, given in enumerate(names, start=1):
+        name = given
+        if not given or given in seen:
+            name = stem = given or f"{prefix}{position}"
+            while name in taken:
+                copies[stem] = copies.get(stem, 1) + 1
+                name = f"{stem}_{copies[stem]}"
+            taken.add(name)
+        seen.add(name)
+        result.append(name)
+    return tuple(result)
+
+
+def _summed(values: Vector, row: Indices, column: Indices, shape: tuple[int, int]) -> sp.csr_array:
+    result = sp.csr_array((values, (row, column)), shape=shape)
+    result.eliminate_zeros()
+    return result
+
+
+def _with_infinities(bounds: list[float]) -> Vector:
+    values = np.array(bounds, dtype=np.float64)
+    return np.where(np.abs(values) >= INFINITE, np.copysign(np.inf, values), values)

@@ -1,0 +1,105 @@
+"""An LP file as a stream of tokens, in which line breaks mean nothing."""
+
+import re
+from collections.abc import Container
+
+from bilinsoc.formats.faults import FileError, quoted, truncated, unsupported
+from bilinsoc.formats.lp.keywords import SECTIONS, Section
+from bilinsoc.formats.numbers import not_a_number
+from bilinsoc.formats.text import line_at
+
+# Typeset operators and invisible characters would otherwise vanish into a name: x², a−b.
+_TYPESET = "²³×·∗≤≥≠∞−\u2010-\u2015\u200b-\u200f\u2060\ufeff\xad"
+_BREAKS = rf"\s\\*^<>=:\[\]{_TYPESET}"
+_INDEX = r"[^\s\\*^\[\]]"
+_SUBSCRIPT = rf"\[(?:{_INDEX}|\[{_INDEX}*+\])*+\]"
+_NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:e[+-]?[0-9]++)?+"
+_PHRASES = "|".join(word.replace(" ", r"\s++") for word in SECTIONS if re.search("[ -]", word))
+
+
+def _token_pattern(number: str, name: str) -> re.Pattern[str]:
+    return re.compile(
+        rf"""(?:\s++|\\.*+)*+(?:
+            (?P<indicator><?->) | (?P<sign>[+-]) | (?P<comma>[0-9.]*+,[0-9][0-9.,]*+)
+            | (?P<number>{number}) | (?P<phrase>(?:{_PHRASES})(?![^\s\\:])) | (?P<name>{name})
+            | (?P<relation><=?|>=?|=[<>=]?) | (?P<symbol>.) | (?P<end>\Z))""",
+        re.VERBOSE | re.IGNORECASE,
+    )
+
+
+_TOKEN = _token_pattern(_NUMBER, rf"[^{_BREAKS}+\-/,;.](?:[^{_BREAKS}+\-]++|{_SUBSCRIPT})*+")
+# Gurobi puts spaces around operators, and so writes names such as a-b and 2nd as they are.
+_GUROBI_TOKEN = _token_pattern(
+    rf"{_NUMBER}(?![^{_BREAKS}+\-])", rf"[^{_BREAKS}+\-/,;](?:[^{_BREAKS}]++|{_SUBSCRIPT})*+"
+)
+_GUROBI_HEADER = re.compile(r"^\\ LP format - for model browsing", re.MULTILINE | re.IGNORECASE)
+
+
+class Tokens:
+    """The current token (`kind`, `text`), and a look at the next (`next_kind`, `next_text`)."""
+
+    def __init__(self, source: str, variables: Container[str]) -> None:
+        self._source, self._variables = source, variables
+        self._pattern = _GUROBI_TOKEN if _GUROBI_HEADER.search(source, 0, 2000) else _TOKEN
+        self.kind = self.text = self.next_kind = self.next_text = ""
+        self.offset = self._end = self._previous_end = self._next_end = 0
+        self.take()
+        self.take()
+
+    def take(self) -> str:
+        """Return the current token's text, and move on."""
+        taken = self.text
+        self.kind, self.text = self.next_kind, self.next_text
+        self._previous_end, self._end = self._end, self._next_end
+        self.offset = self._end - len(self.text)
+        match = self._pattern.match(self._source, self._end)
+        assert match and match.lastgroup  # the pattern takes any character, and the end
+        self.next_kind, self.next_text = match.lastgroup, match[match.lastgroup]
+        self._next_end = match.end()
+        return taken
+
+    def accept(self, text: str) -> bool:
+        """Take the current token if it is `text`."""
+        if self.text != text:
+            return False
+        self.take()
+        return True
+
+    def line(self, offset: int | None = None) -> int:
+        """The line of an offset; by default of the current token, or the last one at the end."""
+        if offset is None:
+            offset = self._previous_end if self.kind == "end" else self.offset
+        return line_at(self._source, offset)
+
+    def first_line_with(self, text: str) -> int:
+        return self.line(self._source.find(text))
+
+    def starts_line(self) -> bool:
+        return self._source.find("\n", self._previous_end, self.offset) >= 0
+
+    def at_label(self) -> bool:
+        return self.next_text == ":" and self.kind in ("name", "number")
+
+    def section(self) -> Section | None:
+        """The section that starts here, if any. Rows and variables may be named like one."""
+        if self.kind == "phrase":
+            return SECTIONS.get(" ".join(self.text.lower().split()))
+        section = SECTIONS.get(self.text.lower())
+        if section is None or self.at_label():
+            return None
+        if self.text not in self._variables or self.next_kind == "end":
+            return section
+        in_use = self.next_kind == "relation" or self.next_text.lower() == "free"
+        if self._source[self.offset - 1] == "\n" and not in_use:
+            raise FileError(f"{quoted(self.text)} may be a variable or a keyword; rename it")
+        return None
+
+    def unexpected(self, wanted: str) -> FileError:
+        """Why the current token cannot stand where `wanted` must."""
+        if self.kind == "end":
+            return truncated("its End line")
+        if self.kind == "indicator":
+            return unsupported("indicator constraints")
+        if self.text == ";":
+            return FileError("found ';': this may be lp_solve's LP format, which is not supported")
+        return not_a_number(self.text, wanted)

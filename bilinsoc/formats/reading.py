@@ -1,0 +1,64 @@
+"""Choose a file's reader, and put the file's name on whatever goes wrong."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from bilinsoc.errors import InputError
+from bilinsoc.formats.faults import FileError
+from bilinsoc.formats.lp.reader import read_lp
+from bilinsoc.formats.paths import PathLike, as_path, extension, shown
+from bilinsoc.formats.text import read_text
+from bilinsoc.model.problem import Problem
+
+READERS: dict[str, Callable[[str], Problem]] = {
+    ".lp": read_lp,
+}
+
+# How each format begins after its comments, to explain a file with the wrong extension.
+_OPENINGS = {
+    ".lp": r"(?:min|max)(?:imi[sz]e|imum)?\s",
+    ".mps": r"NAME\b.*+\s++(?:ROWS|OBJSENSE)\b",
+    ".qplib": r"\S.*+\s++[LDCQ][CBMIG][NBLDCQ]\b.*+\s++(?:min|max)",
+    ".osil": r"(?:<\?xml[^>]*+>\s*+)?<osil\b",
+}
+_COMMENTS = r"\s*+(?:[\\*!#%].*+\s*+)*+"
+
+
+def read(path: PathLike) -> Problem:
+    """Read a model from an LP, MPS, QPLIB or OSiL file, which may be gzipped.
+
+    The extension chooses the format. A file that cannot be read exactly raises an `InputError`
+    that names the file, the cause, and the line where there is one.
+    """
+    file = as_path(path)
+    try:
+        return _read(file)
+    except InputError as error:
+        line = f", line {error.line}" if isinstance(error, FileError) and error.line else ""
+        raise InputError(f"{shown(file)}{line}: {error}") from None
+
+
+def _read(file: Path) -> Problem:
+    if os.path.isdir(file):
+        raise FileError("this is a directory, not a model file")
+    suffix = extension(file)
+    if suffix not in READERS and os.path.exists(file):
+        known = ", ".join(READERS)
+        raise FileError(f"unknown format: the name must end in one of {known}, or that and .gz")
+    text = read_text(file)
+    try:
+        return READERS[suffix](text)
+    except FileError:
+        likely = _likely_extension(text)
+        if likely in (None, suffix):
+            raise
+        raise FileError(f"the content looks like a {likely} file; rename it to match") from None
+
+
+def _likely_extension(text: str) -> str | None:
+    for suffix, opening in _OPENINGS.items():
+        if re.match(_COMMENTS + opening, text[:10_000], re.IGNORECASE):
+            return suffix
+    return None

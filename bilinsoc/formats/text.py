@@ -1,0 +1,123 @@
+"""From a path to clean text: the one place that decompresses and decodes."""
+
+import codecs
+import gzip
+import os
+import re
+import stat
+import zlib
+from collections.abc import Iterator
+from io import BufferedIOBase
+from pathlib import Path
+
+from bilinsoc.formats import faults
+from bilinsoc.formats.faults import FileError
+
+_GZIP = b"\x1f\x8b"
+_OTHER_ARCHIVES = {
+    b"PK\x03\x04": "zip",
+    b"BZh": "bzip2",
+    b"\xfd7zXZ": "xz",
+    b"7z\xbc\xaf": "7z",
+    b"\x28\xb5\x2f\xfd": "zstd",
+}
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_XML_ENCODING = re.compile(rb"<\?xml[^>]{0,80}encoding=[\"']([\w-]{1,40})[\"']")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
+_LINE = re.compile(r"^.+", re.MULTILINE)
+_END_OF_FILE_MARK = "\x1a"  # left by DOS tools
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with \\n for every line end."""
+    text = _decode(_read_bytes(path)).lstrip("\ufeff").rstrip(_END_OF_FILE_MARK)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL.search(text):
+        cause = f"this is not a text file: it holds the control character {control[0]!r}"
+        raise FileError(cause, line_at(text, control.start()))
+    if not text or text.isspace():
+        raise FileError("the file is empty")
+    return text
+
+
+def line_at(text: str, offset: int) -> int:
+    return text.count("\n", 0, offset) + 1
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, with its number."""
+    number, offset = 1, 0
+    for line in _LINE.finditer(text):
+        number += text.count("\n", offset, line.start())
+        offset = line.end()
+        if not line[0].isspace():
+            yield number, line[0]
+
+
+def _read_bytes(path: Path) -> bytearray:
+    try:
+        status = os.stat(path)
+        if not stat.S_ISREG(status.st_mode):
+            raise FileError("this is not a regular file")
+        _check_size(status.st_size)
+        with path.open("rb") as stream:
+            if not stream.peek(2).startswith(_GZIP):
+                return _read_limited(stream)
+            with gzip.GzipFile(fileobj=stream) as unpacked:
+                return _read_limited(unpacked)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise FileError(f"the gzip data is truncated or damaged ({error})") from None
+    except OSError as error:
+        raise FileError(f"cannot be read: {error.strerror}") from None
+
+
+def _read_limited(stream: BufferedIOBase) -> bytearray:
+    data = bytearray()
+    while chunk := stream.read(2**20):
+        data += chunk
+        _check_size(len(data))
+    return data
+
+
+def _check_size(size: int) -> None:
+    if size > faults.MAX_BYTES:
+        limit = f"{faults.MAX_BYTES / 2**20:g} MiB"
+        raise FileError(f"the file is larger than the limit of {limit} after decompression")
+
+
+def _decode(data: bytearray) -> str:
+    for magic, archive in _OTHER_ARCHIVES.items():
+        if data.startswith(magic):
+            raise FileError(f"this is a {archive} archive; unpack it, or compress it with gzip")
+    if marked := _marked_encoding(data):
+        try:
+            return data.decode(marked)
+        except UnicodeError:
+            raise FileError(f"the {marked.upper()} text is truncated or damaged") from None
+    declared = _XML_ENCODING.match(data)
+    # Only names can differ between these, never a number or a keyword.
+    for encoding in ("utf-8", declared[1].decode() if declared else "cp1252"):
+        try:
+            if "<?xml".encode(encoding) == b"<?xml":
+                return data.decode(encoding)
+        except (UnicodeError, LookupError):
+            continue
+    return data.decode("latin-1")
+
+
+def _marked_encoding(data: bytearray) -> str | None:
+    """The encoding shown by a byte-order mark, or by the zero bytes of ASCII in UTF-16."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    zeros = [byte == 0 for byte in data[:4]]
+    if zeros == [False, True, False, True]:
+        return "utf-16-le"
+    return "utf-16-be" if zeros == [True, False, True, False] else None
