@@ -1,0 +1,112 @@
+"""Gives the entries of a CVXPY problem's variables their columns in the model."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.atom import Atom
+
+from bilinsoc.formats.cvxpy_model.naming import entry_names, refusal
+from bilinsoc.model.arrays import Indices, Mask
+
+_SUPPORTED_ATTRIBUTES = {
+    *("nonneg", "nonpos", "pos", "neg", "bounds"),
+    *("boolean", "integer"),
+    *("symmetric", "diag", "sparsity"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`columns[variable.id]` holds each entry's column, or -1 where the entry is always zero."""
+
+    variables: tuple[cp.Variable, ...]
+    columns: dict[int, Indices]
+    names: tuple[str, ...]
+
+
+def lay_out(problem: cp.Problem) -> Layout:
+    """Variables come in the order of their creation, and their entries in C order."""
+    variables = _variables(problem)
+    names = iter(entry_names([(each.name() or "var", each.shape) for each in variables]))
+    columns: dict[int, Indices] = {}
+    kept: list[str] = []
+    for variable in variables:
+        _refuse_unsupported(variable)
+        owners = _owners(variable)
+        free = owners.ravel() == np.arange(owners.size)
+        own_columns = len(kept) + free.cumsum() - 1
+        columns[variable.id] = np.where(owners >= 0, own_columns[owners], -1)
+        kept += [name for is_free, name in zip(free, names, strict=False) if is_free]
+    return Layout(variables, columns, tuple(kept))
+
+
+def integer_columns(layout: Layout) -> Mask:
+    """Which columns are integer or boolean."""
+    integer = np.zeros(len(layout.names), dtype=bool)
+    for variable in layout.variables:
+        columns = layout.columns[variable.id]
+        whole = marked(variable, "integer") | marked(variable, "boolean")
+        integer[columns[whole & (columns >= 0)]] = True
+    return integer
+
+
+def marked(variable: cp.Variable, attribute: str) -> Mask:
+    """The entries that the attribute "integer" or "boolean" applies to.
+
+    As in CVXPY's solvers, a partial list holds one sequence of indices for each dimension.
+    """
+    given = variable.attributes[attribute]
+    if isinstance(given, int | np.bool_) or given is None:
+        return np.full(variable.shape, bool(given))
+    mask = np.zeros(variable.size, dtype=bool)
+    try:
+        place = np.array(given)
+        if place.dtype == bool:
+            raise TypeError
+        if variable.ndim <= 1:
+            place = place.reshape(1, -1)
+        if place.size:
+            mask[np.ravel_multi_index(tuple(place), variable.shape or (1,))] = True
+    except (TypeError, ValueError):
+        reason = (
+            f"{attribute}= must be True, or one sequence of indices for each dimension "
+            f"of shape {variable.shape}"
+        )
+        raise refusal(variable, "the model", reason) from None
+    return mask.reshape(variable.shape)
+
+
+def _variables(problem: cp.Problem) -> tuple[cp.Variable, ...]:
+    """Like `problem.variables()`, but without recursion and with one visit to a shared node."""
+    found: dict[int, cp.Variable] = {}
+    seen: set[int] = set()
+    pending = [arg for part in (problem.objective, *problem.constraints) for arg in part.args]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, cp.Variable):
+            found[node.id] = node
+        elif id(node) not in seen and isinstance(node, Atom):
+            seen.add(id(node))
+            pending += node.args
+    return tuple(found[key] for key in sorted(found))
+
+
+def _refuse_unsupported(variable: cp.Variable) -> None:
+    for attribute, value in variable.attributes.items():
+        if attribute not in _SUPPORTED_ATTRIBUTES and value:
+            raise refusal(variable, "the model", f"{attribute} variables are not supported")
+
+
+def _owners(variable: cp.Variable) -> Indices:
+    """For each entry, the entry whose value it has: itself, its mirror image, or -1 for zero."""
+    own = np.arange(variable.size).reshape(variable.shape)
+    if variable.attributes["symmetric"]:
+        return np.minimum(own, own.swapaxes(-1, -2))
+    if variable.attributes["diag"]:
+        return np.where(np.eye(variable.shape[-1], dtype=bool), own, -1)
+    if variable.sparse_idx is not None:
+        stored = np.zeros(variable.shape, dtype=bool)
+        stored[tuple(variable.sparse_idx)] = True
+        return np.where(stored, own, -1)
+    return own
