@@ -23,6 +23,7 @@ EXPRESSIONS = [
     (x @ X @ (x + 1), "degree is above two"),
     (cp.square(s * t), "degree is above two"),
     (cp.sum_squares(s * x), "degree is above two"),
+    (cp.prod(X), "degree is above two"),
     (s**3, r"\(s, 3.0\)"),
     (s**2.0001, r"\(s, 2.0001\)"),
     (cp.sqrt(s), r"\(s, 0.5\)"),

@@ -25,6 +25,7 @@ from cvxpy.atoms.affine.vstack import Vstack
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.power import Power, PowerApprox
 from cvxpy.atoms.pnorm import Pnorm, PnormApprox
+from cvxpy.atoms.prod import Prod
 from cvxpy.atoms.quad_form import QuadForm
 
 from bilinsoc.formats.cvxpy_model import products
@@ -176,6 +177,17 @@ def _power(atom: Atom, args: Operands) -> Polynomial:
     return _evaluate(atom, args)
 
 
+def _prod(atom: Atom, args: Operands) -> Polynomial:
+    (array,) = args
+    if array.is_constant and not atom.variables():
+        return _evaluate(atom, args)
+    targets = reduced_entries(array.positions.ravel(), array.shape, atom.axis)
+    result = constant(np.ones(atom.shape), atom.shape)
+    for factor in targets.argsort(kind="stable").reshape(atom.size, -1).T:
+        result = products.multiply(result, array.take(factor.reshape(atom.shape)), atom.shape)
+    return result
+
+
 def _quad_over_lin(atom: Atom, args: Operands) -> Polynomial:
     top, bottom = args
     if bottom.is_constant and bottom.constants()[0] <= 0:
@@ -228,6 +240,7 @@ _RULES: dict[type, Callable[[Atom, Operands], Polynomial]] = {
     cp.kron: lambda atom, args: products.kron(args[0], args[1], atom.shape),
     cp.conv: lambda atom, args: products.convolve(args[0], args[1], atom.shape),
     cp.convolve: lambda atom, args: products.convolve(args[0], args[1], atom.shape),
+    Prod: _prod,
     DivExpression: _divide,
     Power: _power,
     PowerApprox: _power,
