@@ -1,0 +1,55 @@
+"""Deterministic separation: exact on short rows, and by local search on long ones."""
+
+import numpy as np
+
+from bilinsoc.cuts.cover.inequality import violated_inequality
+from bilinsoc.cuts.cover.partition import row_noise
+from bilinsoc.cuts.interface import ConicCut, Point, Separator
+from bilinsoc.cuts.separable_rows import separable_rows
+from bilinsoc.model.arrays import Vector
+from bilinsoc.model.lifted import LiftedForm
+
+# Rows of up to this many terms are searched in full, which takes about a millisecond.
+EXACT_TERMS = 12
+
+# A longer row tries this many anchors, each for this many evaluations of a term. That holds a
+# row of any length to a few milliseconds.
+ANCHORS = 12
+WORK_PER_ANCHOR = 20_000
+
+
+def cover_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
+    """Return the most violated well-scaled cut found for each row. `rng` is not used."""
+    rows = separable_rows(form)
+
+    def separate(point: Point) -> list[ConicCut]:
+        cuts = []
+        for row in rows.violated(point):
+            for labels in violated_partitions(row.a, row.d, row.x, row.y):
+                if found := violated_inequality(row, labels):
+                    cuts.append(found.conic(row.pairs))
+                    break
+        return cuts
+
+    return separate
+
+
+def violated_partitions(a: Vector, d: float, x: Vector, y: Vector) -> list[list[int]]:
+    """The most violated partition found for each choice of i₀, best first. No a may be 0."""
+    from bilinsoc.cuts.cover import kernels  # importing Numba is slow
+
+    # Fresh copies are writable and contiguous, so that one compiled signature serves every caller.
+    row = (a.copy(), float(d), row_noise(a.tolist(), d), x.copy(), y.copy())
+    labels = np.empty(a.size, dtype=np.int64)
+    count = a.size if a.size <= EXACT_TERMS else ANCHORS
+    table, slacks = np.zeros((count, a.size), dtype=np.int64), np.full(count, np.inf)
+    if a.size <= EXACT_TERMS:
+        kernels.search_all(row, labels, table, slacks)
+    else:
+        products = x * y
+        order = np.argsort(-np.where(a > 0, products, 1 - products), kind="stable")
+        # A term makes a good anchor if it is large and its product is fractional.
+        ranked = np.lexsort((-a, -a * (np.sqrt(products) - products)))
+        for k, anchor in enumerate(ranked[a[ranked] > 0][:ANCHORS].tolist()):
+            slacks[k] = kernels.search_near(row, anchor, order, WORK_PER_ANCHOR, labels, table[k])
+    return [table[k].tolist() for k in np.argsort(slacks, kind="stable") if slacks[k] < 0]

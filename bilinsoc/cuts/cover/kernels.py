@@ -1,0 +1,160 @@
+"""Compiled search for the partitions whose inequalities a point violates most.
+
+A member of the cover other than i₀ can move to J₁ without changing Δ or l₊, and its γ there is
+nowhere above its seed term. So it is enough to search covers of one term, the *anchor*, with every
+other term in J₀ or J₁. The exception is an anchor equal to Δ, which leaves nothing to cover until a
+second such term joins it.
+
+The kernels only propose: each cut is rebuilt and checked outside them. Numba's cache notices
+changes to this file alone, so touch it after a change to the formulas.
+"""
+
+import math
+
+from numba import njit
+from numba.extending import register_jitable
+
+from bilinsoc.cuts.cover.formulas import (
+    AT_ONE,
+    AT_ZERO,
+    IN_COVER,
+    is_tied,
+    seed_piece,
+    term_pieces,
+    term_value,
+    upper_slope,
+)
+from bilinsoc.model.arrays import Indices, Vector
+
+for _formula in (is_tied, seed_piece, term_pieces, term_value, upper_slope):
+    register_jitable(_formula)
+
+# The coefficients a, the right-hand side d, the row's noise, and the point's x and y.
+Row = tuple[Vector, float, float, Vector, Vector]
+
+
+@njit(cache=True)
+def search_all(row: Row, labels: Indices, table: Indices, slacks: Vector) -> None:
+    """Try every J₀. Anchor i's best partition goes to `table[i]`, and its slack to `slacks[i]`.
+
+    `labels` is scratch space.
+    """
+    a = row[0]
+    for subset in range(1 << a.size):
+        for i in range(a.size):
+            labels[i] = AT_ONE if subset >> i & 1 else AT_ZERO
+        delta = _delta(row, labels)
+        for anchor in range(a.size):
+            if labels[anchor] == AT_ONE and _fits(row, anchor, delta):
+                slacks[anchor] = _record(row, labels, anchor, delta, table[anchor], slacks[anchor])
+
+
+@njit(cache=True)
+def search_near(
+    row: Row, anchor: int, order: Indices, work: int, labels: Indices, best: Indices
+) -> float:
+    """Descend from a greedy partition by flipping one or two terms, for about `work` steps.
+
+    Return the least slack found, whose partition is then in `best`. `labels` is scratch space.
+    """
+    a, least = row[0], math.inf
+    _fill(row, anchor, order, labels)
+    delta = _delta(row, labels)
+    if _fits(row, anchor, delta):
+        least = _record(row, labels, anchor, delta, best, least)
+    reach = 0  # how far apart in `order` the flipped terms are: 0 flips a single one
+    while reach < a.size and work > 0:
+        before = least
+        for position in range(a.size - reach):
+            i, j = order[position], order[position + reach]
+            if i == anchor or j == anchor or work <= 0:
+                continue
+            moved, slack = delta + _flip(a, labels, i, j), least
+            work -= 1
+            if _fits(row, anchor, moved):
+                slack = _record(row, labels, anchor, moved, best, least)
+                work -= a.size
+            if slack < least:
+                delta, least = moved, slack
+            else:
+                _flip(a, labels, i, j)
+        reach = 0 if least < before else reach + 1
+    return least
+
+
+@register_jitable
+def _fill(row: Row, anchor: int, order: Indices, labels: Indices) -> None:
+    """From the lowest corner, raise terms in `order` until Δ > 0, keeping Δ below the anchor."""
+    a, noise = row[0], row[2]
+    for i in range(a.size):
+        labels[i] = AT_ONE if a[i] < 0 or i == anchor else AT_ZERO
+    delta = _delta(row, labels)
+    for i in order:
+        if i != anchor and delta <= noise and delta + abs(a[i]) < a[anchor] - noise:
+            delta += _flip(a, labels, i, i)
+
+
+@register_jitable
+def _flip(a: Vector, labels: Indices, i: int, j: int) -> float:
+    """Move i, and j if it differs, between J₀ and J₁. Return the change in Δ."""
+    change = a[i] if labels[i] == AT_ZERO else -a[i]
+    labels[i] = AT_ONE if labels[i] == AT_ZERO else AT_ZERO
+    if j != i:
+        change += a[j] if labels[j] == AT_ZERO else -a[j]
+        labels[j] = AT_ONE if labels[j] == AT_ZERO else AT_ZERO
+    return change
+
+
+@register_jitable
+def _delta(row: Row, labels: Indices) -> float:
+    a, delta = row[0], -row[1]
+    for i in range(a.size):
+        if labels[i] != AT_ZERO:
+            delta += a[i]
+    return delta
+
+
+@register_jitable
+def _fits(row: Row, anchor: int, delta: float) -> bool:
+    """Whether the anchor can be in a minimal cover with this Δ."""
+    a, noise = row[0], row[2]
+    return noise < delta <= a[anchor] + noise
+
+
+@register_jitable
+def _record(
+    row: Row, labels: Indices, anchor: int, delta: float, best: Indices, least: float
+) -> float:
+    """The lesser of `least` and the partition's slack. A new best partition goes to `best`.
+
+    In `labels` the members of the cover are still in J₁.
+    """
+    a, _, noise, x, y = row
+    partner = anchor if a[anchor] - delta > noise else _partner(row, labels, anchor, delta)
+    if partner < 0:
+        return least
+    tied = is_tied(a[anchor], delta, noise)
+    a_i0 = math.inf if tied else a[anchor]
+    l_plus, slack = upper_slope(delta, a_i0), 1.0
+    for i in range(a.size):
+        label = IN_COVER if i in (anchor, partner) else labels[i]
+        value = delta if tied and label == IN_COVER else a[i]
+        slack += term_value(term_pieces(value, label, delta, l_plus, a_i0), x[i], y[i])
+    if slack >= least:
+        return least
+    for i in range(a.size):
+        best[i] = IN_COVER if i in (anchor, partner) else labels[i]
+    return slack
+
+
+@register_jitable
+def _partner(row: Row, labels: Indices, anchor: int, delta: float) -> int:
+    """The other term of J₁ equal to Δ that loses least by joining the cover, or −1."""
+    a, _, noise, x, y = row
+    partner, least = -1, math.inf
+    for i in range(a.size):
+        if i != anchor and labels[i] == AT_ONE and abs(a[i] - delta) <= noise:
+            loss = math.sqrt(x[i] * y[i]) - min(x[i], y[i])
+            if loss < least:
+                partner, least = i, loss
+    return partner
