@@ -5,7 +5,7 @@ import numpy as np
 from bilinsoc.cuts.cover.inequality import violated_inequality
 from bilinsoc.cuts.cover.partition import row_noise
 from bilinsoc.cuts.interface import ConicCut, Point, Separator
-from bilinsoc.cuts.separable_rows import separable_rows
+from bilinsoc.cuts.separable_rows import MAX_COEFFICIENT, separable_rows
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.lifted import LiftedForm
 
@@ -19,13 +19,17 @@ WORK_PER_ANCHOR = 20_000
 
 
 def cover_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
-    """Return the most violated well-scaled cut found for each row. `rng` is not used."""
+    """Return the best cut found for each row. `rng` is not used.
+
+    Violation is measured in the row's units, by dividing by l₊. The plain slack would favour a tiny
+    Δ, whose steep cuts reach about the same bound in more rounds.
+    """
     rows = separable_rows(form)
 
     def separate(point: Point) -> list[ConicCut]:
         cuts = []
         for row in rows.violated(point):
-            for labels in violated_partitions(row.a, row.d, row.x, row.y):
+            for labels in violated_partitions(row.a, row.d, row.x, row.y, per_slope=True):
                 if found := violated_inequality(row, labels):
                     cuts.append(found.conic(row.pairs))
                     break
@@ -34,12 +38,20 @@ def cover_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
     return separate
 
 
-def violated_partitions(a: Vector, d: float, x: Vector, y: Vector) -> list[list[int]]:
-    """The most violated partition found for each choice of i₀, best first. No a may be 0."""
+def violated_partitions(
+    a: Vector, d: float, x: Vector, y: Vector, *, per_slope: bool = False
+) -> list[list[int]]:
+    """The most violated partition found for each choice of i₀, best first. No a may be 0.
+
+    With `per_slope`, each violation is divided by l₊.
+    """
     from bilinsoc.cuts.cover import kernels  # importing Numba is slow
 
+    if not (a > 0).any():
+        return []
+    noise, steepest = row_noise(a.tolist(), d), MAX_COEFFICIENT / float(np.abs(a).max())
     # Fresh copies are writable and contiguous, so that one compiled signature serves every caller.
-    row = (a.copy(), float(d), row_noise(a.tolist(), d), x.copy(), y.copy())
+    row = kernels.Row(a.copy(), float(d), float(noise), x.copy(), y.copy(), steepest, per_slope)
     labels = np.empty(a.size, dtype=np.int64)
     count = a.size if a.size <= EXACT_TERMS else ANCHORS
     table, slacks = np.zeros((count, a.size), dtype=np.int64), np.full(count, np.inf)

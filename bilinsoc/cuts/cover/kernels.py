@@ -10,6 +10,7 @@ changes to this file alone, so touch it after a change to the formulas.
 """
 
 import math
+from typing import NamedTuple
 
 from numba import njit
 from numba.extending import register_jitable
@@ -29,8 +30,17 @@ from bilinsoc.model.arrays import Indices, Vector
 for _formula in (is_tied, seed_piece, term_pieces, term_value, upper_slope):
     register_jitable(_formula)
 
-# The coefficients a, the right-hand side d, the row's noise, and the point's x and y.
-Row = tuple[Vector, float, float, Vector, Vector]
+
+class Row(NamedTuple):
+    """A row Σ a·x·y ≥ d, the point to cut off, and how to rank the partitions."""
+
+    a: Vector
+    d: float
+    noise: float
+    x: Vector
+    y: Vector
+    steepest: float  # a partition with a larger l₊ is passed over
+    per_slope: bool  # whether slacks are divided by l₊
 
 
 @njit(cache=True)
@@ -39,7 +49,7 @@ def search_all(row: Row, labels: Indices, table: Indices, slacks: Vector) -> Non
 
     `labels` is scratch space.
     """
-    a = row[0]
+    a = row.a
     for subset in range(1 << a.size):
         for i in range(a.size):
             labels[i] = AT_ONE if subset >> i & 1 else AT_ZERO
@@ -57,7 +67,7 @@ def search_near(
 
     Return the least slack found, whose partition is then in `best`. `labels` is scratch space.
     """
-    a, least = row[0], math.inf
+    a, least = row.a, math.inf
     _fill(row, anchor, order, labels)
     delta = _delta(row, labels)
     if _fits(row, anchor, delta):
@@ -85,7 +95,7 @@ def search_near(
 @register_jitable
 def _fill(row: Row, anchor: int, order: Indices, labels: Indices) -> None:
     """From the lowest corner, raise terms in `order` until Δ > 0, keeping Δ below the anchor."""
-    a, noise = row[0], row[2]
+    a, noise = row.a, row.noise
     for i in range(a.size):
         labels[i] = AT_ONE if a[i] < 0 or i == anchor else AT_ZERO
     delta = _delta(row, labels)
@@ -107,7 +117,7 @@ def _flip(a: Vector, labels: Indices, i: int, j: int) -> float:
 
 @register_jitable
 def _delta(row: Row, labels: Indices) -> float:
-    a, delta = row[0], -row[1]
+    a, delta = row.a, -row.d
     for i in range(a.size):
         if labels[i] != AT_ZERO:
             delta += a[i]
@@ -117,8 +127,7 @@ def _delta(row: Row, labels: Indices) -> float:
 @register_jitable
 def _fits(row: Row, anchor: int, delta: float) -> bool:
     """Whether the anchor can be in a minimal cover with this Δ."""
-    a, noise = row[0], row[2]
-    return noise < delta <= a[anchor] + noise
+    return row.noise < delta <= row.a[anchor] + row.noise
 
 
 @register_jitable
@@ -129,17 +138,21 @@ def _record(
 
     In `labels` the members of the cover are still in J₁.
     """
-    a, _, noise, x, y = row
+    a, noise, x, y = row.a, row.noise, row.x, row.y
     partner = anchor if a[anchor] - delta > noise else _partner(row, labels, anchor, delta)
     if partner < 0:
         return least
     tied = is_tied(a[anchor], delta, noise)
     a_i0 = math.inf if tied else a[anchor]
     l_plus, slack = upper_slope(delta, a_i0), 1.0
+    if l_plus > row.steepest:
+        return least
     for i in range(a.size):
         label = IN_COVER if i in (anchor, partner) else labels[i]
         value = delta if tied and label == IN_COVER else a[i]
         slack += term_value(term_pieces(value, label, delta, l_plus, a_i0), x[i], y[i])
+    if row.per_slope:
+        slack /= l_plus
     if slack >= least:
         return least
     for i in range(a.size):
@@ -150,7 +163,7 @@ def _record(
 @register_jitable
 def _partner(row: Row, labels: Indices, anchor: int, delta: float) -> int:
     """The other term of J₁ equal to Δ that loses least by joining the cover, or −1."""
-    a, _, noise, x, y = row
+    a, noise, x, y = row.a, row.noise, row.x, row.y
     partner, least = -1, math.inf
     for i in range(a.size):
         if i != anchor and labels[i] == AT_ONE and abs(a[i] - delta) <= noise:

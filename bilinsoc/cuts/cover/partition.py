@@ -29,7 +29,7 @@ def measure(a: Sequence[float], d: float, labels: Sequence[int]) -> tuple[float,
     cover = [value for value, label in zip(a, labels, strict=True) if label == IN_COVER]
     fixed = [value for value, label in zip(a, labels, strict=True) if label == AT_ONE]
     fixed.append(-d)
-    return -math.fsum(fixed), math.fsum(fixed + cover), min(cover, default=math.inf)
+    return 0.0 - math.fsum(fixed), math.fsum(fixed + cover), min(cover, default=math.inf)
 
 
 def partitions(a: Sequence[float], d: float) -> Iterator[list[int]]:
