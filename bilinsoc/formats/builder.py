@@ -44,6 +44,11 @@ class Builder:
         self.integer.append(False)
         return self.index[name]
 
+    def add_variables(self, names: list[str]) -> None:
+        """All the variables at once. An empty name becomes x1, x2, ... after its position."""
+        for given, name in zip(names, distinct_names(names, "x"), strict=True):
+            self.add_variable(given or name)
+
     def make_binary(self, variable: int) -> None:
         self.integer[variable] = True
         self.lower[variable] = max(self.lower[variable], 0.0)
@@ -101,10 +106,10 @@ def check_range(kind: str, name: str, lower: float, upper: float) -> None:
         )
 
 
-def distinct_names(names: list[str], prefix: str, reserved: Iterable[str] = ()) -> tuple[str, ...]:
+def distinct_names(names: list[str], prefix: str) -> tuple[str, ...]:
     """Call an empty name after its position, and a repeated one name_2, name_3, ..."""
-    seen = set(reserved)
-    taken = seen.union(names)
+    seen: set[str] = set()
+    taken = set(names)
     copies: dict[str, int] = {}
     result = []
     for position, given in enumerate(names, start=1):

@@ -8,12 +8,19 @@ from pathlib import Path
 from bilinsoc.errors import InputError
 from bilinsoc.formats.faults import FileError
 from bilinsoc.formats.lp.reader import read_lp
+from bilinsoc.formats.mps.reader import read_mps
+from bilinsoc.formats.osil.reader import read_osil
 from bilinsoc.formats.paths import PathLike, as_path, extension, shown
+from bilinsoc.formats.qplib import read_qplib
 from bilinsoc.formats.text import read_text
 from bilinsoc.model.problem import Problem
 
-READERS: dict[str, Callable[[str], Problem]] = {
+_READERS: dict[str, Callable[[str], Problem]] = {
     ".lp": read_lp,
+    ".mps": read_mps,
+    ".qps": read_mps,
+    ".qplib": read_qplib,
+    ".osil": read_osil,
 }
 
 # How each format begins after its comments, to explain a file with the wrong extension.
@@ -44,15 +51,15 @@ def _read(file: Path) -> Problem:
     if os.path.isdir(file):
         raise FileError("this is a directory, not a model file")
     suffix = extension(file)
-    if suffix not in READERS and os.path.exists(file):
-        known = ", ".join(READERS)
+    if suffix not in _READERS and os.path.exists(file):
+        known = ", ".join(_READERS)
         raise FileError(f"unknown format: the name must end in one of {known}, or that and .gz")
     text = read_text(file)
     try:
-        return READERS[suffix](text)
+        return _READERS[suffix](text)
     except FileError:
         likely = _likely_extension(text)
-        if likely in (None, suffix):
+        if likely is None or _READERS[likely] is _READERS[suffix]:
             raise
         raise FileError(f"the content looks like a {likely} file; rename it to match") from None
 

@@ -1,4 +1,7 @@
-"""Comments that record the true name of a variable or row that LP syntax cannot spell."""
+"""Comments by which the writer tells the reader what LP syntax cannot say.
+
+Solvers ignore them. They change names and layout, never the feasible set or the objective.
+"""
 
 import json
 import re
@@ -6,20 +9,33 @@ from typing import Literal
 
 Kind = Literal["variable", "row"]
 
-_NOTE = re.compile(r'^\\ bilinsoc: (variable|row) (\S++) is ("[ -~]+")[ \t]*$', re.MULTILINE)
+HEADER = "\\ Written by bilinsoc"
+
+_NAME = re.compile(r'^\\ bilinsoc: (variable|row) (\S++) is ("[ -~]+")[ \t]*$', re.MULTILINE)
+_CONSTANT = re.compile(r"^\\ bilinsoc: (\S++) carries the objective's constant", re.MULTILINE)
 
 
-def note(kind: Kind, spelling: str, name: str) -> str:
+def name_note(kind: Kind, spelling: str, name: str) -> str:
     return f"\\ bilinsoc: {kind} {spelling} is {json.dumps(name)}"
 
 
 def true_names(text: str, kind: Kind) -> dict[str, str]:
     """Spelling in the file -> true name. A damaged note is a comment like any other."""
     names = {}
-    for match in _NOTE.finditer(text):
+    for match in _NAME.finditer(text):
         if match[1] == kind:
             try:
                 names[match[2]] = json.loads(match[3])
             except ValueError:
                 continue
     return names
+
+
+def constant_note(spelling: str) -> str:
+    return f"\\ bilinsoc: {spelling} carries the objective's constant"
+
+
+def constant_carrier(text: str) -> str | None:
+    """The variable, fixed at 1, whose cost stands for the objective's constant."""
+    match = _CONSTANT.search(text)
+    return match[1] if match else None

@@ -1,19 +1,20 @@
 """The sections of an LP file."""
 
+import dataclasses
 import math
 import re
 
 from bilinsoc.formats.builder import OBJECTIVE, Builder, check_range, distinct_names
 from bilinsoc.formats.faults import FileError, quoted, unsupported
+from bilinsoc.formats.lp import notes
 from bilinsoc.formats.lp.expression import Term, read_bound, read_expression, read_variable
 from bilinsoc.formats.lp.keywords import INFINITIES, SECTIONS, Section
-from bilinsoc.formats.lp.notes import true_names
 from bilinsoc.formats.lp.tokens import Tokens
 from bilinsoc.formats.numbers import is_number
 from bilinsoc.model.problem import Problem
 
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
-_GLUED_COEFFICIENT = re.compile(r"^[0-9.]+(?=[^0-9.])")
+_GLUED_COEFFICIENT = re.compile(r"^[0-9.]++(?=[^0-9.])")
 
 
 def read_lp(text: str) -> Problem:
@@ -22,17 +23,40 @@ def read_lp(text: str) -> Problem:
         reader.read_sections()
     except FileError as error:
         raise error.at(reader.tokens.line()) from None
-    reader.settle_variables()
-    names = true_names(text, "variable")
+    if not text.startswith(notes.HEADER):
+        reader.refuse_formulas_as_names()
+    reader.settle_bounds()
+    names = notes.true_names(text, "variable")
     spellings = reader.model.index
-    return reader.model.problem(distinct_names([names.get(s, s) for s in spellings], "x"))
+    problem = reader.model.problem(distinct_names([names.get(s, s) for s in spellings], "x"))
+    carrier = spellings.get(notes.constant_carrier(text) or "")
+    return problem if carrier is None else _as_constant(problem, carrier)
+
+
+def _as_constant(problem: Problem, carrier: int) -> Problem:
+    """Turn the writer's fixed variable back into a constant, unless it has found other uses."""
+    in_use = carrier in problem.linear.indices or carrier in problem.products
+    if in_use or not problem.lower[carrier] == problem.upper[carrier] == 1:
+        return problem
+    kept = [i for i in range(len(problem.names)) if i != carrier]
+    return dataclasses.replace(
+        problem,
+        names=tuple(problem.names[i] for i in kept),
+        lower=problem.lower[kept],
+        upper=problem.upper[kept],
+        integer=problem.integer[kept],
+        products=problem.products - (problem.products > carrier),
+        linear=problem.linear[:, kept],
+        cost=problem.cost[kept],
+        constant=problem.constant + problem.cost[carrier],
+    )
 
 
 class _Reader:
     def __init__(self, text: str) -> None:
         self.model = Builder()
         self.tokens = Tokens(text, self.model.index)
-        self.row_names = true_names(text, "row")
+        self.row_names = notes.true_names(text, "row")
         self.last_terms: list[Term] = []
         self.binaries: list[int] = []
         self.bound_offsets: dict[int, int] = {}
@@ -167,15 +191,17 @@ class _Reader:
         if relation != ">":
             self.model.upper[variable] = value
 
-    def settle_variables(self) -> None:
-        """Apply what must wait until every section is read."""
+    def refuse_formulas_as_names(self) -> None:
+        for name in self.model.index:
+            if _reads_as_formula(name, self.model.index):
+                cause = f"{quoted(name)} may be one name or a formula; add spaces, or rename it"
+                raise FileError(cause, self.tokens.first_line_with(name))
+
+    def settle_bounds(self) -> None:
         model = self.model
         for variable in self.binaries:
             model.make_binary(variable)
         for name, variable in model.index.items():
-            if _reads_as_formula(name, model.index):
-                cause = f"{quoted(name)} may be one name or a formula; add spaces, or rename it"
-                raise FileError(cause, self.tokens.first_line_with(name))
             try:
                 check_range("variable", name, model.lower[variable], model.upper[variable])
             except FileError as error:

@@ -30,7 +30,7 @@ def _token_pattern(number: str, name: str) -> re.Pattern[str]:
 _TOKEN = _token_pattern(_NUMBER, rf"[^{_BREAKS}+\-/,;.](?:[^{_BREAKS}+\-]++|{_SUBSCRIPT})*+")
 # Gurobi puts spaces around operators, and so writes names such as a-b and 2nd as they are.
 _GUROBI_TOKEN = _token_pattern(
-    rf"{_NUMBER}(?![^{_BREAKS}+\-])", rf"[^{_BREAKS}+\-/,;](?:[^{_BREAKS}]++|{_SUBSCRIPT})*+"
+    rf"{_NUMBER}(?![^{_BREAKS}])", rf"[^{_BREAKS}+\-/,;](?:[^{_BREAKS}]++|{_SUBSCRIPT})*+"
 )
 _GUROBI_HEADER = re.compile(r"^\\ LP format - for model browsing", re.MULTILINE | re.IGNORECASE)
 

@@ -1,0 +1,1 @@
+"""The XML format of Optimization Services, as far as it describes quadratic programs."""

@@ -1,0 +1,140 @@
+"""The sections of an OSiL file."""
+
+import math
+
+from bilinsoc.formats import faults
+from bilinsoc.formats.builder import LINEAR, OBJECTIVE, Builder, check_range
+from bilinsoc.formats.faults import FileError, quoted, unsupported
+from bilinsoc.formats.numbers import coefficient, number
+from bilinsoc.formats.osil.elements import Element, parse_xml
+from bilinsoc.formats.osil.matrix import copies, read_matrix, total_copies
+from bilinsoc.formats.osil.polynomials import Expander
+from bilinsoc.model.problem import Problem
+
+
+def read_osil(text: str) -> Problem:
+    root = parse_xml(text)
+    if root.tag != "osil":
+        raise root.error(f"expected an <osil> document, but found {quoted(root.tag)}")
+    data = root.parts("instanceheader", "instancedata").get("instancedata")
+    if data is None:
+        raise root.error("<osil> holds no <instanceData>")
+    for child in data.children:
+        if child.tag == "specialorderedsets":
+            raise unsupported("SOS constraints").at(child.line)
+    sections, model = data.parts(*_SECTION_READERS), Builder()
+    for tag, read_section in _SECTION_READERS.items():
+        if tag in sections:
+            try:
+                read_section(sections[tag], model)
+            except FileError as error:
+                raise error.at(sections[tag].line) from None
+    return model.problem()
+
+
+def _read_variables(section: Element, model: Builder) -> None:
+    count = total_copies(section, "var", faults.MAX_VARIABLES, "variables")
+    section.check_declared("numberofvariables", count)
+    variables = [variable for variable in section.children for _ in range(copies(variable))]
+    model.add_variables([variable.attributes.get("name", "") for variable in variables])
+    for (name, i), variable in zip(model.index.items(), variables, strict=True):
+        variable.allow_attributes(("name", "lb", "ub", "type", "mult", "init", "initstring"))
+        kind = variable.get("type", str.upper, "C")
+        if kind in ("D", "J"):
+            raise unsupported("semicontinuous variables").at(variable.line)
+        if kind not in ("C", "B", "I"):
+            raise unsupported(f"variables of type {quoted(kind)}").at(variable.line)
+        model.lower[i], model.upper[i] = _bounds(variable, "variable", name, 0.0)
+        model.integer[i] = kind == "I"
+        if kind == "B":
+            model.make_binary(i)
+
+
+def _read_objective(section: Element, model: Builder) -> None:
+    count = sum(map(copies, section.holding("obj")))
+    if count > 1:
+        raise unsupported("multiple objectives")
+    section.check_declared("numberofobjectives", count)
+    for objective in section.children:
+        objective.allow_attributes(
+            ("name", "maxormin", "constant", "weight", "numberofobjcoef", "mult")
+        )
+        sense = objective.get("maxormin", str.lower, "min")
+        if sense not in ("min", "max"):
+            raise objective.error(f"maxOrMin must be min or max, but is {quoted(sense)}")
+        if objective.get("weight", number, 1.0) != 1:
+            raise unsupported("weighted objectives").at(objective.line)
+        model.sense = "min" if sense == "min" else "max"
+        model.constant = objective.get("constant", coefficient, 0.0)
+        _read_costs(objective, model)
+
+
+def _read_costs(objective: Element, model: Builder) -> None:
+    objective.check_declared("numberofobjcoef", len(objective.holding("coef")))
+    seen = set()
+    for cost in objective.children:
+        variable = cost.index("idx", len(model.index))
+        if variable in seen:
+            raise cost.error(f"the cost of variable {variable} is given twice")
+        seen.add(variable)
+        model.add_term(OBJECTIVE, variable, LINEAR, cost.content(coefficient))
+
+
+def _read_rows(section: Element, model: Builder) -> None:
+    count = total_copies(section, "con", faults.MAX_ROWS, "rows")
+    section.check_declared("numberofconstraints", count)
+    for row in section.children:
+        row.allow_attributes(("name", "lb", "ub", "constant", "mult"))
+        name, constant = row.attributes.get("name", ""), row.get("constant", coefficient, 0.0)
+        lower, upper = _bounds(row, "row", name or f"R{len(model.row_names) + 1}", -math.inf)
+        for _ in range(copies(row)):
+            model.add_row(name, lower - constant, upper - constant)
+
+
+def _bounds(element: Element, kind: str, name: str, default_lower: float) -> tuple[float, float]:
+    lower, upper = element.get("lb", number, default_lower), element.get("ub", number, math.inf)
+    try:
+        check_range(kind, name, lower, upper)
+    except FileError as error:
+        raise error.at(element.line) from None
+    return lower, upper
+
+
+def _read_products(section: Element, model: Builder) -> None:
+    section.check_declared("numberofquadraticterms", len(section.holding("qterm")))
+    n, m = len(model.index), len(model.row_names)
+    for term in section.children:
+        term.allow_attributes(("idx", "idxone", "idxtwo", "coef"))
+        term.holding()
+        place = term.index("idx", m, OBJECTIVE), term.index("idxone", n), term.index("idxtwo", n)
+        model.add_term(*place, term.get("coef", coefficient, 1.0))
+
+
+def _read_expressions(section: Element, model: Builder) -> None:
+    section.check_declared("numberofnonlinearexpressions", len(section.holding("nl")))
+    expander = Expander(len(model.index))
+    for tree in section.children:
+        row = tree.index("idx", len(model.row_names), OBJECTIVE)
+        if len(tree.children) != 1:
+            raise tree.error("<nl> must hold one expression")
+        polynomial = expander.expand(tree.children[0])
+        if not all(map(math.isfinite, polynomial.values())):
+            raise tree.error("a coefficient overflows when this expression is multiplied out")
+        constant = polynomial.pop((), 0.0)
+        if row == OBJECTIVE:
+            model.constant += constant
+        else:
+            model.row_lower[row] -= constant
+            model.row_upper[row] -= constant
+        for monomial, value in polynomial.items():
+            model.add_term(row, monomial[0], monomial[1] if monomial[1:] else LINEAR, value)
+
+
+_SECTION_READERS = {
+    "variables": _read_variables,
+    "objectives": _read_objective,
+    "constraints": _read_rows,
+    "linearconstraintcoefficients": read_matrix,
+    "quadraticcoefficients": _read_products,
+    "nonlinearexpressions": _read_expressions,
+}
