@@ -1,6 +1,7 @@
 """A model under construction, which every reader fills in and turns into a `Problem`."""
 
 import math
+import unicodedata
 from array import array
 from collections.abc import Iterable
 
@@ -30,6 +31,7 @@ class Builder:
         self.row_names: list[str] = []
         self.row_lower: list[float] = []
         self.row_upper: list[float] = []
+        self._composed_names: set[str] = set()
         self._places = array("i")  # row, first variable, second variable, row, ...
         self._values = array("d")
 
@@ -37,12 +39,21 @@ class Builder:
         """A new continuous variable in [0, ∞)."""
         if name in self.index:
             raise FileError(f"two variables are named {quoted(name)}")
+        if not name.isascii():
+            self._refuse_lookalike(name)
         check_count(len(self.index) + 1, faults.MAX_VARIABLES, "variables")
         self.index[name] = len(self.index)
         self.lower.append(0.0)
         self.upper.append(math.inf)
         self.integer.append(False)
         return self.index[name]
+
+    def _refuse_lookalike(self, name: str) -> None:
+        """Unicode can spell é in two ways, which would make two variables of one."""
+        composed = unicodedata.normalize("NFC", name)
+        if composed in self._composed_names:
+            raise FileError(f"{quoted(name)} is spelled in two Unicode forms; retype it")
+        self._composed_names.add(composed)
 
     def add_variables(self, names: list[str]) -> None:
         """All the variables at once. An empty name becomes x1, x2, ... after its position."""

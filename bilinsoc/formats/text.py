@@ -7,6 +7,7 @@ import re
 import stat
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from io import BufferedIOBase
 from pathlib import Path
 
@@ -28,6 +29,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
+}
+# A byte that is not UTF-8 is read as Windows-1252, which has every letter of Latin-1.
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 _XML_ENCODING = re.compile(rb"<\?xml[^>]{0,80}encoding=[\"']([\w-]{1,40})[\"']")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
@@ -101,15 +106,13 @@ def _decode(data: bytearray) -> str:
             return data.decode(marked)
         except UnicodeError:
             raise FileError(f"the {marked.upper()} text is truncated or damaged") from None
-    declared = _XML_ENCODING.match(data)
-    # Only names can differ between these, never a number or a keyword.
-    for encoding in ("utf-8", declared[1].decode() if declared else "cp1252"):
-        try:
-            if "<?xml".encode(encoding) == b"<?xml":
-                return data.decode(encoding)
-        except (UnicodeError, LookupError):
-            continue
-    return data.decode("latin-1")
+    with suppress(UnicodeError):
+        return data.decode("utf-8")
+    if declared := _XML_ENCODING.match(data):
+        with suppress(UnicodeError, LookupError):
+            if "<?xml".encode(declared[1].decode()) == b"<?xml":
+                return data.decode(declared[1].decode())
+    return data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
 
 
 def _marked_encoding(data: bytearray) -> str | None:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import re
+from difflib import get_close_matches
 
 from bilinsoc.formats.builder import OBJECTIVE, Builder, check_range, distinct_names
 from bilinsoc.formats.faults import FileError, quoted, unsupported
@@ -14,6 +15,7 @@ from bilinsoc.formats.numbers import is_number
 from bilinsoc.model.problem import Problem
 
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
+_LONG_KEYWORDS = [word for word in SECTIONS if len(word) > 4]
 _GLUED_COEFFICIENT = re.compile(r"^[0-9.]++(?=[^0-9.])")
 
 
@@ -69,7 +71,7 @@ class _Reader:
             raise tokens.unexpected("+, - or Subject To")
         first = True
         while section is not Section.END:
-            if section in (Section.MINIMIZE, Section.MAXIMIZE):
+            if section in (Section.MINIMIZE, Section.MAXIMIZE, Section.OBJECTIVES):
                 raise unsupported("multiple objectives")
             if section is Section.ROWS and not first:
                 raise FileError("Subject To must come once, straight after the objective")
@@ -90,9 +92,9 @@ class _Reader:
             elif section is Section.BOUNDS:
                 self.read_bounds()
             elif section is Section.GENERAL:
-                self.model.integer[read_variable(self.tokens, self.model)] = True
+                self.model.integer[self.read_listed()] = True
             elif section is Section.BINARY:
-                self.binaries.append(read_variable(self.tokens, self.model))
+                self.binaries.append(self.read_listed())
             else:  # only now, because HiGHS writes the heading of an empty section
                 raise unsupported(str(section.value))
         return following
@@ -133,10 +135,12 @@ class _Reader:
         if body.terms or body.constant is None:
             lower, upper = _interval(relation, read_bound(self.tokens))
         else:
-            left, body = body.constant, read_expression(self.tokens, self.model)
-            lower, upper = _interval(_MIRRORED[relation], left)
-            if body.terms or body.constant is None or self.tokens.kind == "relation":
-                lower, upper = self.read_other_side(relation, left)
+            middle = read_expression(self.tokens, self.model)
+            if middle.terms or middle.constant is None or self.tokens.kind == "relation":
+                lower, upper = self.read_other_side(relation, body.constant)
+                body = middle
+            else:  # a row without variables, such as 0 <= 3
+                lower, upper = _interval(relation, middle.constant)
         shift = body.constant or 0.0
         try:
             if not math.isfinite(shift):
@@ -190,6 +194,14 @@ class _Reader:
             self.model.lower[variable] = value
         if relation != ">":
             self.model.upper[variable] = value
+
+    def read_listed(self) -> int:
+        """A variable in a list, where a misspelt heading would pass for an unused variable."""
+        word = self.tokens.text
+        if word not in self.model.index and word.isalpha() and len(word) < 20:
+            for keyword in get_close_matches(word.lower(), _LONG_KEYWORDS, n=1, cutoff=0.8):
+                raise FileError(f"{quoted(word)} is in no row; is it a misspelt {keyword!r}?")
+        return read_variable(self.tokens, self.model)
 
     def refuse_formulas_as_names(self) -> None:
         for name in self.model.index:

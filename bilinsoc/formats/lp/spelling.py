@@ -1,6 +1,7 @@
 """Spell names so that SCIP, Gurobi and our reader each take them for one name."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from bilinsoc.formats.builder import distinct_names
@@ -25,6 +26,7 @@ def spell(names: Sequence[str]) -> tuple[str, ...]:
 def is_legal(name: str) -> bool:
     return (
         _LEGAL.fullmatch(name) is not None
+        and unicodedata.is_normalized("NFC", name)
         and not {"²", "³"} & set(name)
         and len(name.encode()) <= _MAX_BYTES
         and name.count("(") == name.count(")")

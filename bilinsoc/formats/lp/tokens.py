@@ -87,6 +87,9 @@ class Tokens:
         section = SECTIONS.get(self.text.lower())
         if section is None or self.at_label():
             return None
+        in_formula = self.next_kind in ("sign", "relation") or self.next_text in ("*", "^")
+        if in_formula and section not in (Section.ROWS, Section.BOUNDS):
+            return None
         if self.text not in self._variables or self.next_kind == "end":
             return section
         in_use = self.next_kind == "relation" or self.next_text.lower() == "free"
