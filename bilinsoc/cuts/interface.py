@@ -1,13 +1,13 @@
 """What a cut family is given, and what it returns."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.model.arrays import Indices, Vector
+from bilinsoc.model.deadline import Deadline
 
 # In a pair of columns, this stands for the constant 1: a linear term is a product with 1.
 ONE = -1
@@ -21,18 +21,16 @@ MIN_VIOLATION = 1e-6
 class Point:
     """A solution of the relaxation, to be cut off.
 
-    `values`, `reduced_costs`, `lower` and `upper` have an entry for each column of the form, and
-    `row_duals` one for each row. The cuts need hold only in the box from `lower` to `upper`, which
-    is the form's own except in the search tree. A separator returns what it has once
-    `time.perf_counter()` passes `deadline`.
+    Each vector has an entry for each column of the form. The cuts need hold only in the box from
+    `lower` to `upper`, which is the form's own except in the search tree. A separator returns what
+    it has once the deadline has passed.
     """
 
     values: Vector
     reduced_costs: Vector
-    row_duals: Vector
     lower: Vector
     upper: Vector
-    deadline: float = math.inf
+    deadline: Deadline = field(default_factory=Deadline)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +42,19 @@ class LinearCuts:
 
     def __len__(self) -> int:
         return self.rhs.size
+
+    def __getitem__(self, chosen: Indices) -> "LinearCuts":
+        return LinearCuts(self.rows[chosen], self.rhs[chosen])
+
+    @classmethod
+    def joined(cls, parts: Sequence["LinearCuts"], column_count: int) -> "LinearCuts":
+        """The cuts of all the parts, in order."""
+        counts = np.concatenate([[0], *(np.diff(part.rows.indptr) for part in parts)])
+        data = np.concatenate([np.zeros(0), *(part.rows.data for part in parts)])
+        indices = np.concatenate([np.zeros(0, np.int32), *(part.rows.indices for part in parts)])
+        rhs = np.concatenate([np.zeros(0), *(part.rhs for part in parts)])
+        starts = np.cumsum(counts, dtype=indices.dtype)
+        return cls(sp.csr_array((data, indices, starts), shape=(rhs.size, column_count)), rhs)
 
 
 @dataclass(frozen=True, eq=False)

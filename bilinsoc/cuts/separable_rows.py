@@ -4,7 +4,6 @@ A linear term is a product with `ONE`, and a variable that occurs in several ter
 independent copies. A cut that holds for the copies also holds where they are equal.
 """
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -47,7 +46,7 @@ class SeparableRows:
         columns, starts = self.a.indices, self.a.indptr.tolist()
         pairs, x, y = self.pairs[columns], x[columns], y[columns]
         for row, d in zip(missed.tolist(), self.d[missed].tolist(), strict=True):
-            if time.perf_counter() > point.deadline:
+            if point.deadline.passed:
                 return
             terms = slice(starts[row], starts[row + 1])
             yield ViolatedRow(self.a.data[terms], d, pairs[terms], x[terms], y[terms])

@@ -5,17 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.model.arrays import EPSILON, Indices, Vector
+from bilinsoc.errors import InputError
+from bilinsoc.model.arrays import EPSILON, Indices, Vector, row_sizes
 from bilinsoc.model.form import Form, normalised
 from bilinsoc.model.problem import Problem
+
+# A variable that is in no product and has a bound beyond this keeps its own units. Such a bound
+# usually stands for "none", and scaling by it would dwarf the rest of the variable's rows.
+WIDE = 1e7
+
+# The rounding analysis assumes that nothing overflows or underflows. So a larger number is refused,
+# a narrower range is widened, and each restated row is loosened by UNDERFLOW.
+LARGEST, NARROWEST, UNDERFLOW = 1e50, 1e-50, 1e-250
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LiftedForm(Form):
     """Columns (x, w): the n variables, then w[p] = x[i]·x[j] for (i, j) = pairs[p].
 
-    The model's variable is z = shift + scale·x. A variable with two finite bounds runs over
-    [0, 1]; a fixed one has scale 0 and sits at x = 0; any other keeps its own units and bounds.
+    The model's variable is z = shift + scale·x. It runs over [0, 1], and a fixed one has scale 0
+    and sits at x = 0; but an unbounded or WIDE one in no product keeps its units and bounds.
     """
 
     pairs: Indices
@@ -31,12 +40,23 @@ class LiftedForm(Form):
         x, w = values[: self.variable_count], values[self.variable_count : self.cost.size]
         return np.abs(w - x[self.pairs[:, 0]] * x[self.pairs[:, 1]])
 
+    def model_box(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+        """A box of the columns as a box of the model's variables, rounded outwards."""
+        below, above = (self.scale * end[: self.variable_count] for end in (lower, upper))
+        return (
+            self.shift + below - 2 * EPSILON * (np.abs(self.shift) + np.abs(below)),
+            self.shift + above + 2 * EPSILON * (np.abs(self.shift) + np.abs(above)),
+        )
+
 
 def lift(problem: Problem, lower: Vector, upper: Vector) -> LiftedForm:
     """Restate the problem on the given box, which must be finite for variables in products."""
-    boxed = np.isfinite(lower) & np.isfinite(upper)
+    boxed = np.maximum(np.abs(lower), np.abs(upper)) <= WIDE
+    boxed[problem.products] = True
     shift = np.where(boxed, lower, 0.0)
     scale = np.where(boxed, upper, 1.0) - shift
+    _refuse_huge(problem, shift, scale)
+    scale[(scale > 0) & (scale < NARROWEST)] = NARROWEST
     rounded = (shift != 0) & (scale > 0)
     scale[rounded] = np.nextafter(scale[rounded], np.inf)  # so that x = 1 reaches `upper`
 
@@ -53,6 +73,7 @@ def lift(problem: Problem, lower: Vector, upper: Vector) -> LiftedForm:
     changed = (to_model.diagonal() != 1) | (np.diff(to_model.indptr) > 1) | (at_origin != 0)
     reach = np.where(changed, abs(to_model).sum(axis=1) + np.abs(at_origin), 0.0)
     error = (np.diff(stated.indptr) + 8) * EPSILON * (abs(stated) @ reach)
+    error += UNDERFLOW * (abs(stated) @ changed.astype(float) > 0)
     rows, row_lower, row_upper = normalised(
         restated[:-1],
         _less(problem.row_lower, moved[:-1], error[:-1]),
@@ -76,6 +97,18 @@ def lift(problem: Problem, lower: Vector, upper: Vector) -> LiftedForm:
         shift=shift,
         scale=scale,
     )
+
+
+def _refuse_huge(problem: Problem, shift: Vector, scale: Vector) -> None:
+    objective = np.abs(np.concatenate([problem.cost, problem.product_cost, [problem.constant]]))
+    coefficients = np.maximum(row_sizes(problem.linear), row_sizes(problem.quadratic))
+    for sizes, place in (
+        (np.maximum(np.abs(shift), scale), lambda i: f"variable {problem.names[i]!r} has a bound"),
+        (coefficients, lambda i: f"row {problem.row_names[i]!r} has a coefficient"),
+        (objective, lambda _: "the objective has a coefficient"),
+    ):
+        if sizes.max(initial=0.0) > LARGEST:
+            raise InputError(f"{place(sizes.argmax())} beyond {LARGEST:g}; rescale the model")
 
 
 def _affine_map(pairs: Indices, shift: Vector, scale: Vector) -> tuple[sp.csr_array, Vector]:

@@ -51,8 +51,7 @@ def one_row_form(a, d):
 
 def point_of(form, variables, **options):
     values = np.append(variables, variables[form.pairs].prod(axis=1))
-    duals = np.zeros(form.rows.shape[0])
-    return Point(values, np.zeros_like(values), duals, form.lower, form.upper, **options)
+    return Point(values, np.zeros_like(values), form.lower, form.upper, **options)
 
 
 def slack_at(cut, variables):

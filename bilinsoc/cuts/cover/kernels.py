@@ -12,7 +12,6 @@ changes to this file alone, so touch it after a change to the formulas.
 import math
 from typing import NamedTuple
 
-from numba import njit
 from numba.extending import register_jitable
 
 from bilinsoc.cuts.cover.formulas import (
@@ -25,6 +24,7 @@ from bilinsoc.cuts.cover.formulas import (
     term_value,
     upper_slope,
 )
+from bilinsoc.cuts.kernel import kernel
 from bilinsoc.model.arrays import Indices, Vector
 
 for _formula in (is_tied, seed_piece, term_pieces, term_value, upper_slope):
@@ -43,7 +43,7 @@ class Row(NamedTuple):
     per_slope: bool  # whether slacks are divided by l₊
 
 
-@njit(cache=True)
+@kernel
 def search_all(row: Row, labels: Indices, table: Indices, slacks: Vector) -> None:
     """Try every J₀. Anchor i's best partition goes to `table[i]`, and its slack to `slacks[i]`.
 
@@ -59,7 +59,7 @@ def search_all(row: Row, labels: Indices, table: Indices, slacks: Vector) -> Non
                 slacks[anchor] = _record(row, labels, anchor, delta, table[anchor], slacks[anchor])
 
 
-@njit(cache=True)
+@kernel
 def search_near(
     row: Row, anchor: int, order: Indices, work: int, labels: Indices, best: Indices
 ) -> float:

@@ -13,6 +13,7 @@ from bilinsoc.cuts.cover.paper import guess, repair
 from bilinsoc.cuts.cover.partition import partitions
 from bilinsoc.cuts.orthogonal import orthogonal_separator
 from bilinsoc.cuts.separable_rows import MAX_COEFFICIENT
+from bilinsoc.model.deadline import Deadline
 from tests.cuts.separable_cases import (
     exact_least_slack,
     one_row_form,
@@ -120,7 +121,7 @@ def test_a_row_without_a_partition_gives_no_cut(separator, a, d):
 def test_nothing_is_separated_after_the_deadline(separator):
     case = [1, 2], 2.5, [0.2, 0.2], [0.2, 0.2]
     assert len(separate(separator, *case)) == 1
-    assert separate(separator, *case, deadline=0.0) == []
+    assert separate(separator, *case, deadline=Deadline(0.0)) == []
 
 
 @every_separator

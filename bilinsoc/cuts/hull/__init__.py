@@ -1,0 +1,1 @@
+"""Cuts from the exact convex hull of one row, or of a sum of rows."""

@@ -1,0 +1,175 @@
+"""Separate a point from the convex hull of one row, by column generation.
+
+The master LP finds the weighted L1 distance from the point to the hull of the oracle's points:
+
+    min Σ weight·(above + below)   subject to   Σ λ·point − above + below = target,   Σ λ = 1.
+
+A curved term's s may exceed the hull's for free. The duals are a cut's coefficients, and the
+oracle's lower bound for them is its right-hand side. So the cut is valid whatever the LP's
+accuracy, and whenever it stops.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from bilinsoc.cuts.hull.oracle import Records, minimise
+from bilinsoc.cuts.hull.terms import CURVED
+from bilinsoc.cuts.kernel import kernel
+from bilinsoc.model.arrays import Indices, Vector
+
+# The master's tolerance, for weights of at most 1: on reduced costs, and on pivots.
+TOLERANCE = 1e-9
+
+# Work limits for one row: pivots for each coordinate, nodes in one call of the oracle, and nodes
+# in all. Rows of the paper's instances stay well inside them.
+PIVOTS, ORACLE_NODES, ROW_NODES = 25, 2_000, 50_000
+
+
+@kernel
+def separate(
+    terms: Records, rhs: float, target: Vector, weights: Vector, least: float, scratch: Any
+) -> tuple[Vector, float]:
+    """The deepest cut found, as (coefficients, right-hand side), three coordinates a term.
+
+    The search ends early once the target is within distance `least` of the hull. The right-hand
+    side is −∞ if no cut was found.
+    """
+    axes, one_sided = _coordinates(terms)
+    size = axes.size
+    prices, point, best = np.zeros(target.size), np.zeros(target.size), np.zeros(target.size)
+    for k in range(size):  # start from the point that lies furthest the target's way
+        prices[axes[k]] = 0.0 if one_sided[k] else weights[axes[k]] * (0.5 - target[axes[k]])
+    _set_prices(terms, prices)
+    if minimise(terms, rhs, ORACLE_NODES, point, scratch)[1] == np.inf:
+        return best, -np.inf
+    inverse, values, duals, distance = _first_basis(axes, one_sided, point, target, weights)
+
+    column = np.empty(size + 1)
+    best_rhs, best_depth, nodes = -np.inf, 0.0, 0
+    for _ in range(PIVOTS * size):
+        if distance <= least or nodes > ROW_NODES:
+            break
+        reduced_cost = _price_deviations(axes, one_sided, weights, duals, inverse, column)
+        if reduced_cost >= -TOLERANCE:
+            at_target = 0.0
+            for k in range(size):
+                size_of_price = -duals[k] if one_sided[k] else abs(duals[k])
+                prices[axes[k]] = -duals[k] if size_of_price > TOLERANCE else 0.0
+                at_target += prices[axes[k]] * target[axes[k]]
+            _set_prices(terms, prices)
+            bound, found, visited = minimise(terms, rhs, ORACLE_NODES, point, scratch)
+            nodes += visited
+            if best_depth < bound - at_target < np.inf:
+                best_rhs, best_depth = bound, bound - at_target
+                for k in range(size):
+                    best[axes[k]] = prices[axes[k]]
+            reduced_cost = found - duals[size]
+            if reduced_cost >= -TOLERANCE:
+                break
+            _express(axes, point, inverse, column)
+        step = _pivot(inverse, values, duals, column, reduced_cost)
+        if step < 0.0:
+            break
+        distance += step * reduced_cost
+    return best, best_rhs
+
+
+@kernel
+def _coordinates(terms: Records) -> tuple[Indices, Any]:
+    """The positions of the coordinates in use, and which of them are a curved term's s."""
+    axes, one_sided = np.empty(3 * terms.size, np.int64), np.empty(3 * terms.size, np.bool_)
+    size = 0
+    for index in range(terms.size):
+        for part in range(terms[index].kind):
+            axes[size] = 3 * index + part
+            one_sided[size] = terms[index].kind == CURVED and part == 1
+            size += 1
+    return axes[:size], one_sided[:size]
+
+
+@kernel
+def _set_prices(terms: Records, prices: Vector) -> None:
+    for index in range(terms.size):
+        term = terms[index]
+        term.price_w, term.price_y = prices[3 * index], prices[3 * index + 2]
+        term.price_x = prices[3 * index + 1]
+
+
+@kernel
+def _first_basis(
+    axes: Indices, one_sided: Any, point: Vector, target: Vector, weights: Vector
+) -> tuple[Vector, Vector, Vector, float]:
+    """One point and a deviation for each coordinate: (inverseᵀ, values, duals, distance)."""
+    size = axes.size
+    inverse, values, duals = np.zeros((size + 1, size + 1)), np.empty(size + 1), np.zeros(size + 1)
+    distance = 0.0
+    for k in range(size):
+        short = target[axes[k]] - point[axes[k]]
+        sign = 1.0 if short >= 0.0 else -1.0
+        price = 0.0 if one_sided[k] and sign > 0.0 else weights[axes[k]]
+        inverse[k, k], inverse[size, k] = sign, -sign * point[axes[k]]
+        values[k], duals[k] = abs(short), sign * price
+        duals[size] -= duals[k] * point[axes[k]]
+        distance += price * abs(short)
+    inverse[size, size] = values[size] = 1.0
+    return inverse, values, duals, distance
+
+
+@kernel
+def _price_deviations(
+    axes: Indices, one_sided: Any, weights: Vector, duals: Vector, inverse: Vector, column: Vector
+) -> float:
+    """The least reduced cost of a deviation. If it is negative, its column is in `column`."""
+    least, chosen, sign = 0.0, 0, 1.0
+    for k in range(axes.size):
+        below = (0.0 if one_sided[k] else weights[axes[k]]) - duals[k]
+        above = weights[axes[k]] + duals[k]
+        if min(below, above) < least:
+            least, chosen, sign = min(below, above), k, 1.0 if below < above else -1.0
+    for row in range(column.size):
+        column[row] = sign * inverse[chosen, row]
+    return least
+
+
+@kernel
+def _express(axes: Indices, point: Vector, inverse: Vector, column: Vector) -> None:
+    """Write a point's column in terms of the basis."""
+    size = axes.size
+    for row in range(size + 1):
+        column[row] = inverse[size, row]
+    for k in range(size):
+        entry = point[axes[k]]
+        if entry != 0.0:
+            for row in range(size + 1):
+                column[row] += entry * inverse[k, row]
+
+
+@kernel
+def _pivot(
+    inverse: Vector, values: Vector, duals: Vector, column: Vector, reduced_cost: float
+) -> float:
+    """Bring `column` into the basis and return its value, or −1 if rounding leaves no pivot."""
+    count = column.size
+    longest = np.inf
+    for row in range(count):
+        if column[row] > TOLERANCE:
+            longest = min(longest, (values[row] + TOLERANCE * 1e-3) / column[row])
+    leaving, pivot = -1, TOLERANCE
+    for row in range(count):  # Harris's rule: the largest pivot among the near ties
+        if column[row] > pivot and values[row] <= longest * column[row]:
+            leaving, pivot = row, column[row]
+    if leaving < 0:
+        return -1.0
+    step = values[leaving] / pivot
+    for row in range(count):
+        values[row] = max(values[row] - step * column[row], 0.0)
+    values[leaving] = step
+    for k in range(count):
+        factor = inverse[k, leaving] / pivot
+        if factor != 0.0:
+            for row in range(count):
+                inverse[k, row] -= factor * column[row]
+            inverse[k, leaving] = factor
+            duals[k] += reduced_cost * factor
+    return step

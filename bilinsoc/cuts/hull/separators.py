@@ -1,0 +1,133 @@
+"""The two families: `hull` separates the model's rows, and `aggregated` sums of them."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from bilinsoc.cuts.hull.rows import AT_BOUND, COLUMN, separate_rows
+from bilinsoc.cuts.hull.sums import walk_rows
+from bilinsoc.cuts.hull.terms import LINEAR
+from bilinsoc.cuts.hull.view import View, view
+from bilinsoc.cuts.interface import LinearCuts, Point, Separator
+from bilinsoc.model.arrays import EPSILON, Indices, Vector, entry_rows, row_sizes
+from bilinsoc.model.deadline import Deadline
+from bilinsoc.model.form import Form, sides
+
+T = dict(ROW_TERMS=14, SUM_TERMS=8, STEPS=5, WIDTH=10, TIGHT=0.2, NOISE=1, SUMS=2)
+
+# Rows go to the kernel in batches, between which the deadline is asked.
+BATCH = 128
+
+
+def hull_separator(form: Form, rng: np.random.Generator) -> Separator:
+    """Cuts from the hull of each row that holds a wrong product. `rng` is not used."""
+    form_sides = sides(form)
+
+    def separate(point: Point) -> LinearCuts:
+        unit = view(form, form_sides, point)
+        rows = LinearCuts(unit.rows, unit.rhs)
+        return unit.to_form(_hull_cuts(rows, unit.columns, T["ROW_TERMS"], point.deadline))
+
+    return separate
+
+
+def aggregated_separator(form: Form, rng: np.random.Generator) -> Separator:
+    """Cuts from the hull of sums of nearly tight rows.
+
+    A row may be subtracted too, since its slack is a bounded column: a·c − range·slack ≤ rhs.
+    """
+    form_sides = sides(form)
+
+    def separate(point: Point) -> LinearCuts:
+        unit = view(form, form_sides, point)
+        multipliers = _multipliers(unit, rng)
+        slack_columns, ranges = _slack_columns(unit)
+        sums = _sums(unit, multipliers, ranges)
+        columns = np.append(unit.columns, slack_columns)
+        cuts = _hull_cuts(sums, columns, T["SUM_TERMS"], point.deadline)
+        return unit.to_form(_without_slacks(cuts, unit, ranges))
+
+    return separate
+
+
+def _hull_cuts(rows: LinearCuts, columns: np.ndarray, most: int, deadline: Deadline) -> LinearCuts:
+    wrong = np.bincount(entry_rows(rows.rows), columns["error"][rows.rows.indices], len(rows))
+    rows = rows[np.flatnonzero(wrong > 0)]
+    starts, indices, data = _arrays(rows.rows)
+    parts = []
+    for first in range(0, len(rows), BATCH):
+        if deadline.passed:
+            break
+        rhs = rows.rhs[first : first + BATCH]
+        cut_starts, cut_indices, cut_data, cut_rhs = separate_rows(
+            starts[first:], indices, data, rhs, columns, most
+        )
+        found = np.isfinite(cut_rhs)
+        cut_starts = np.append(0, cut_starts[1:][found])
+        shape = (found.sum(), columns.size)
+        parts.append(
+            LinearCuts(sp.csr_array((cut_data, cut_indices, cut_starts), shape), cut_rhs[found])
+        )
+    return LinearCuts.joined(parts, columns.size)
+
+
+def _arrays(matrix: sp.csr_array | sp.csc_array) -> tuple[Indices, Indices, Vector]:
+    """A compressed matrix's arrays, in the one set of types that the kernels are compiled for."""
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.copy()
+
+
+def _multipliers(unit: View, rng: np.random.Generator) -> sp.csr_array:
+    """One row of multipliers for each sum to separate; each sum comes with both signs."""
+    values = unit.columns["value"]
+    depth = np.minimum(values, 1.0 - values)
+    depth[depth <= AT_BOUND] = 0.0
+    slack = np.maximum(unit.rows @ values - unit.rhs, 0.0)
+    tight = slack < T["TIGHT"] * (abs(unit.rows) @ depth)
+    part = unit.rows.copy()
+    part.data *= tight[entry_rows(part)] & (depth[part.indices] > 0)
+    part.eliminate_zeros()
+    noise = 1.0 - T["NOISE"] * rng.random(depth.size)
+    firsts = rng.permutation(np.flatnonzero(tight))
+    starts, rows, factors = walk_rows(
+        _arrays(part), _arrays(part.tocsc()), depth, slack, firsts, T["STEPS"], noise, T["WIDTH"]
+    )
+    sums = sp.csr_array((factors, rows, starts), shape=(starts.size - 1, slack.size))
+    # Two walks may reach one sum, up to a factor; a random projection finds those.
+    probe = rng.random(slack.size)
+    _, distinct = np.unique(
+        np.round(np.abs(sums @ probe) / (abs(sums) @ np.ones(slack.size)), 9), return_index=True
+    )
+    sums = sums[distinct[rng.permutation(distinct.size)[: int(T["SUMS"] * tight.sum())]]]
+    return sp.vstack([sums, -sums], format="csr")
+
+
+def _slack_columns(unit: View) -> tuple[np.ndarray, Vector]:
+    """A unit column for each row's slack, and the slack's range."""
+    rows = unit.rows
+    ranges = 2 * (np.bincount(entry_rows(rows), np.abs(rows.data), unit.rhs.size) + abs(unit.rhs))
+    ranges[ranges == 0] = 1.0
+    columns = np.zeros(ranges.size, COLUMN)
+    columns["kind"], columns["resistance"] = LINEAR, np.inf
+    columns["value"] = np.maximum(rows @ unit.columns["value"] - unit.rhs, 0.0) / ranges
+    return columns, ranges
+
+
+def _sums(unit: View, multipliers: sp.csr_array, ranges: Vector) -> LinearCuts:
+    """The sums as rows on the unit columns and the slacks, with cancelled entries paid for."""
+    subtracted = -multipliers.minimum(0.0).multiply(ranges)
+    rows = sp.hstack([multipliers @ unit.rows, subtracted], format="csr")
+    owner, count = entry_rows(rows), rows.shape[0]
+    error = (np.diff(multipliers.indptr) + 4) * EPSILON * (abs(multipliers) @ ranges)
+    cancelled = np.abs(rows.data) < AT_BOUND * row_sizes(rows)[owner]
+    error += np.bincount(owner, np.abs(rows.data) * cancelled, count)
+    rows.data[cancelled] = 0.0
+    rows.eliminate_zeros()
+    return LinearCuts(rows, multipliers @ unit.rhs - 2 * error)
+
+
+def _without_slacks(cuts: LinearCuts, unit: View, ranges: Vector) -> LinearCuts:
+    """Substitute each slack by its row."""
+    size = unit.columns.size
+    direct, factors = cuts.rows[:, :size], sp.csr_array(cuts.rows[:, size:].multiply(1.0 / ranges))
+    sizes = abs(cuts.rows) @ np.ones(cuts.rows.shape[1]) + np.abs(cuts.rhs)
+    error = (np.diff(factors.indptr) + 6) * EPSILON * sizes
+    return LinearCuts(direct + factors @ unit.rows, cuts.rhs + factors @ unit.rhs - error)

@@ -1,0 +1,1 @@
+"""Convex relaxations: building them, cutting them, solving them, and bounding them safely."""

@@ -1,0 +1,87 @@
+"""The cut loop: solve, separate, add, and again. The root and every node of the search run it."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilinsoc.cuts.families import Family
+from bilinsoc.cuts.interface import LinearCuts, Point, Separator
+from bilinsoc.model.deadline import Deadline
+from bilinsoc.model.form import Form
+from bilinsoc.model.status import Status
+from bilinsoc.relaxation.pool import select
+from bilinsoc.relaxation.program import Solution
+from bilinsoc.relaxation.relaxation import Relaxation
+
+Separators = Sequence[tuple[Family, Separator]]
+T = dict(OLD=2, MOST=1.0)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """At most `rounds` rounds, ending sooner once the list of bounds so far has `stalled`."""
+
+    rounds: int
+    stalled: Callable[[list[float]], bool]
+
+
+def separators(families: Sequence[Family], form: Form, rng: np.random.Generator) -> Separators:
+    return [(family, family.separator(form, rng)) for family in families]
+
+
+def cut_loop(
+    relaxation: Relaxation,
+    solution: Solution,
+    separators: Separators,
+    schedule: Schedule,
+    deadline: Deadline,
+    cutoff: float = math.inf,
+    on_round: Callable[[Solution], None] = lambda _: None,
+) -> Solution:
+    """Improve on the relaxation's current solution, and return its last one.
+
+    That one's status says why the loop ended. Its bound may be lower than an earlier one if a
+    solver stalled, so callers keep the best that `on_round` has seen.
+    """
+    bounds = [solution.bound]
+    while solution.status == Status.OK and solution.bound < cutoff:
+        if len(bounds) > schedule.rounds or schedule.stalled(bounds):
+            break
+        found = _separate(relaxation, solution, separators, len(bounds) - 1, deadline)
+        if not found or deadline.passed:
+            break
+        relaxation.retire(solution, T["OLD"])
+        for family, cuts in found:
+            relaxation.add(cuts, family.name)
+        solution = relaxation.solve(deadline, cutoff)
+        bounds.append(solution.bound)
+        on_round(solution)
+    return solution
+
+
+def _separate(
+    relaxation: Relaxation,
+    solution: Solution,
+    separators: Separators,
+    done: int,
+    deadline: Deadline,
+) -> list:
+    """Each family's selected cuts, for the families that found some."""
+    started = time.perf_counter()
+    lower, upper = relaxation.lower, relaxation.upper
+    point = Point(solution.values, solution.reduced_costs, lower, upper, deadline)
+    inside = np.count_nonzero((solution.values > lower + 1e-9) & (solution.values < upper - 1e-9))
+    found = []
+    for family, separate in sorted(separators, key=lambda entry: entry[0].delay):
+        if family.delay > done and found:
+            break
+        cuts = separate(point)
+        if isinstance(cuts, LinearCuts):
+            cuts = select(cuts, point, 20 + int(T["MOST"] * inside))
+        if len(cuts):
+            found.append((family, cuts))
+    relaxation.effort.separation_seconds += time.perf_counter() - started
+    return found

@@ -1,0 +1,77 @@
+"""What a `cuts` argument asks for: the families, when to stop, and whether to tighten bounds."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bilinsoc.cuts.families import FAMILIES, PAPER_COVER, Family
+from bilinsoc.errors import InputError
+from bilinsoc.model.problem import Problem
+from bilinsoc.relaxation.loop import Schedule
+
+BY_NAME = {family.name: family for family in FAMILIES}
+
+# The paper's ε_z, and its T as a multiple of the mean row length n·p.
+PAPER_GAIN, PAPER_ROUNDS = 5e-3, 10
+
+# The loop ends when three rounds gain less than this share of what all rounds have gained.
+GAIN, ROUNDS = 2e-3, 60
+
+# A model with at most this many rows in products has rounds so cheap, and so few cuts in each, that
+# the loop waits for them to run out.
+FEW_ROWS, PATIENT_ROUNDS = 4, 300
+
+
+@dataclass(frozen=True)
+class Plan:
+    families: tuple[Family, ...]
+    schedule: Schedule
+    tighten: bool = False
+
+
+def plan(cuts: str | Sequence[str], problem: Problem, reducible: bool) -> Plan:
+    names = family_names(cuts)
+    if names == ["none"]:
+        return Plan((), Schedule(0, lambda _: True))
+    lengths = problem.quadratic.indptr[1:] - problem.quadratic.indptr[:-1]
+    if names == ["paper"]:
+        rounds = PAPER_ROUNDS * lengths.sum() / max(lengths.size, 1)
+        return Plan((PAPER_COVER,), Schedule(max(math.floor(rounds), 1), _paper_stalled))
+    few = (lengths > 0).sum() <= FEW_ROWS
+    schedule = (
+        Schedule(PATIENT_ROUNDS, _stalled(30, 1e-6)) if few else Schedule(ROUNDS, _stalled(3, GAIN))
+    )
+    if names == ["auto"]:
+        names = ["hull", "aggregated"] if reducible else ["tangent", "rlt", "hull"]
+        return Plan(tuple(BY_NAME[name] for name in names), schedule, tighten=True)
+    return Plan(tuple(BY_NAME[name] for name in names), schedule)
+
+
+def family_names(cuts: str | Sequence[str]) -> list[str]:
+    """The distinct names in a comma list or a sequence, checked."""
+    parts = cuts.split(",") if isinstance(cuts, str) else cuts
+    choices = f"auto, none, paper, or a comma list of {', '.join(BY_NAME)}"
+    if not isinstance(parts, Sequence) or not parts:
+        raise InputError(f"cuts must be {choices}; but is {cuts!r}")
+    names = list(dict.fromkeys(str(part).strip().lower() for part in parts))
+    for name in names:
+        if name in ("auto", "none", "paper"):
+            if len(names) > 1:
+                raise InputError(f"cuts {name!r} stands alone, and cannot be part of a list")
+        elif name not in BY_NAME:
+            raise InputError(f"unknown cuts {name!r}: choose {choices}")
+    return names
+
+
+def _paper_stalled(bounds: list[float]) -> bool:
+    """Algorithm 1's test |z_t − z_(t−1)| / |z_(t−1)| < ε_z, multiplied out for a bound of 0."""
+    return len(bounds) > 1 and abs(bounds[-1] - bounds[-2]) < PAPER_GAIN * abs(bounds[-2])
+
+
+def _stalled(window: int, share: float):
+    def stalled(bounds: list[float]) -> bool:
+        if len(bounds) <= window + 1:
+            return False
+        return not bounds[-1] - bounds[-1 - window] > share * (bounds[-1] - bounds[0])
+
+    return stalled
