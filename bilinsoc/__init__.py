@@ -1,1 +1,80 @@
-"""Strong convex relaxations and global solutions of bilinear programs."""
+"""Strong convex relaxations and global solutions of bilinear programs.
+
+Each name is imported on first use, so that importing the package, and `bilinsoc --help`, is quick.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from bilinsoc.front.cvxpy_method import register as _register
+
+if _TYPE_CHECKING:
+    from bilinsoc.cuts.cover.cut import CoverCut
+    from bilinsoc.cuts.separable_set import SeparableSet
+    from bilinsoc.errors import InputError, SolverUnavailableError
+    from bilinsoc.formats import read, write
+    from bilinsoc.formats.cvxpy_model import from_cvxpy
+    from bilinsoc.front.api import bound, check_sdp, solve, strengthen
+    from bilinsoc.front.comparison import Comparison, compare
+    from bilinsoc.front.results import BoundResult, SolveResult
+    from bilinsoc.front.slices import plot_slice
+    from bilinsoc.model.generator import PAPER_SIZES, generate
+    from bilinsoc.model.problem import Problem
+    from bilinsoc.model.status import Status
+    from bilinsoc.sdp import SdpCheck
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "PAPER_SIZES",
+    "BoundResult",
+    "Comparison",
+    "CoverCut",
+    "InputError",
+    "Problem",
+    "SdpCheck",
+    "SeparableSet",
+    "SolveResult",
+    "SolverUnavailableError",
+    "Status",
+    "bound",
+    "check_sdp",
+    "compare",
+    "from_cvxpy",
+    "generate",
+    "plot_slice",
+    "read",
+    "solve",
+    "strengthen",
+    "write",
+]
+
+_HOMES = {
+    "cuts.cover.cut": ("CoverCut",),
+    "cuts.separable_set": ("SeparableSet",),
+    "errors": ("InputError", "SolverUnavailableError"),
+    "formats": ("read", "write"),
+    "formats.cvxpy_model": ("from_cvxpy",),
+    "front.api": ("bound", "check_sdp", "solve", "strengthen"),
+    "front.comparison": ("Comparison", "compare"),
+    "front.results": ("BoundResult", "SolveResult"),
+    "front.slices": ("plot_slice",),
+    "model.generator": ("PAPER_SIZES", "generate"),
+    "model.problem": ("Problem",),
+    "model.status": ("Status",),
+    "sdp": ("SdpCheck",),
+}
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(_import_module(f"bilinsoc.{home}"), name)
+    raise AttributeError(f"module 'bilinsoc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+_register()

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class SolverUnavailableError(InputError):
     """The requested solver or extra is unknown, not installed, or not licensed for this size."""
+
+
+class UnboundedProductError(InputError):
+    """A variable in a product has no finite bound, stated or implied."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from bilinsoc.cuts.cover.cut import CoverCut, points
 from bilinsoc.cuts.cover.deterministic import violated_partitions
-from bilinsoc.cuts.cover.display import LATEX, TEXT, row_formula
+from bilinsoc.cuts.cover.display import row_formula
+from bilinsoc.model.notation import LATEX, TEXT
 from bilinsoc.cuts.cover.formulas import AT_ONE, AT_ZERO, IN_COVER
 from bilinsoc.cuts.cover.inequality import lifted_inequality, violated_inequality
 from bilinsoc.cuts.cover.partition import explain_defect, members, partitions, row_noise
@@ -74,7 +75,7 @@ class SeparableSet:
         The list holds the best cut for each choice of i₀, except badly scaled ones. The search is
         exact for up to 12 nonzero coefficients, and a local search beyond.
         """
-        x, y = _box_point(x, "x", self.a.size), _box_point(y, "y", self.a.size)
+        x, y = box_point(x, "x", self.a.size), box_point(y, "y", self.a.size)
         used = np.flatnonzero(self.a)
         row = ViolatedRow(self.a, self.d, np.arange(2 * x.size).reshape(2, -1).T, x, y)
         labels, cuts = np.full(self.a.size, AT_ZERO), {}
@@ -127,7 +128,7 @@ def _indices(indices: Any, name: str, size: int) -> list[int]:
     return checked
 
 
-def _box_point(values: Any, name: str, size: int) -> Vector:
+def box_point(values: Any, name: str, size: int) -> Vector:
     """A point of the unit box. A solver's answer, which may be just outside, is moved into it."""
     point = vector(values, name, size)
     clipped = np.clip(point, 0.0, 1.0)

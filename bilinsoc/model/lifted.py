@@ -63,7 +63,7 @@ def lift(problem: Problem, lower: Vector, upper: Vector) -> LiftedForm:
     to_model, at_origin = _affine_map(problem.products, shift, scale)
     stated = sp.vstack(
         [
-            sp.hstack([problem.linear, problem.quadratic]),
+            problem.rows,
             sp.csr_array(problem.sign * np.append(problem.cost, problem.product_cost)[None, :]),
         ],
         format="csr",

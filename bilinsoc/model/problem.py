@@ -100,6 +100,11 @@ class Problem:
         """The factor that turns the objective into one to minimise."""
         return 1.0 if self.sense == "min" else -1.0
 
+    @property
+    def rows(self) -> sp.csr_array:
+        """`linear` and `quadratic` side by side."""
+        return sp.hstack([self.linear, self.quadratic], format="csr")
+
     def objective(self, point: Any) -> float:
         """The objective at a point: a vector in the order of `names`, or a name -> value dict."""
         z, w = self._with_products(point)
@@ -133,6 +138,11 @@ class Problem:
             f"<Problem: {self.sense}, {len(self.names)} variables{integers}, "
             f"{len(self.products)} products, {len(self.row_names)} rows>"
         )
+
+    def _repr_latex_(self) -> str:
+        from bilinsoc.model.display import latex
+
+        return latex(self)
 
 
 def _names(names: Any, kind: str) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.errors import InputError
+from bilinsoc.errors import UnboundedProductError
 from bilinsoc.model.arrays import EPSILON, Vector
 from bilinsoc.model.deadline import Deadline
 from bilinsoc.model.form import normalised
@@ -17,10 +17,6 @@ PASSES = 5
 
 # Where the tangents of an unbounded square touch it.
 TOUCHING = np.concatenate([4.0 ** np.arange(-2, 9), -(4.0 ** np.arange(-2, 9))])
-
-
-class UnboundedProductError(InputError):
-    """A variable in a product has no finite bound, stated or implied."""
 
 
 def propagated(problem: Problem, box: Box) -> Box | None:
@@ -74,14 +70,10 @@ def refuse_unbounded(problem: Problem, box: Box) -> None:
         )
 
 
-def _rows(problem: Problem) -> sp.csr_array:
-    return sp.hstack([problem.linear, problem.quadratic], format="csr")
-
-
 def _propagated_columns(problem: Problem, box: Box) -> tuple[Vector, Vector] | None:
     """Bounds on the variables and then on the products."""
     propagate = Propagator(
-        _rows(problem), problem.row_lower, problem.row_upper, problem.products, problem.integer
+        problem.rows, problem.row_lower, problem.row_upper, problem.products, problem.integer
     )
     anything = np.full(len(problem.products), np.inf)
     return propagate(np.append(box.lower, -anything), np.append(box.upper, anything))
@@ -99,7 +91,7 @@ def _outer(problem: Problem, lower: Vector, upper: Vector) -> Program:
     planes += [(-1, lower[x], upper[y]), (-1, upper[x], lower[y])]
     planes += [(1, t * square, t * square) for t in TOUCHING]
     columns = sp.eye_array(lower.size, format="csr")
-    rows, sides = [_rows(problem)], [problem.row_lower]
+    rows, sides = [problem.rows], [problem.row_lower]
     for sign, all_p, all_q in planes:
         has = np.isfinite(all_p) & np.isfinite(all_q) & ((x != y) | (all_p == all_q))
         p, q = all_p[has], all_q[has]

@@ -17,7 +17,7 @@ from bilinsoc.relaxation.program import Solution
 from bilinsoc.relaxation.relaxation import Relaxation
 
 Separators = Sequence[tuple[Family, Separator]]
-T = dict(OLD=2, MOST=1.0)
+T = dict(MOST=1.0)
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def cut_loop(
         found = _separate(relaxation, solution, separators, len(bounds) - 1, deadline)
         if not found or deadline.passed:
             break
-        relaxation.retire(solution, T["OLD"])
+        relaxation.retire(solution)
         for family, cuts in found:
             relaxation.add(cuts, family.name)
         solution = relaxation.solve(deadline, cutoff)

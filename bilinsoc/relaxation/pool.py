@@ -12,7 +12,7 @@ from bilinsoc.model.form import normalised
 # A coefficient below this share of its cut's largest is dropped, and paid for.
 TINY = 1e-9
 
-T = dict(OLD=2, PARALLEL=0.99, SHARE=0.1)
+T = dict(OLD=3, SHARE=0.5)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,11 +1,12 @@
 """A relaxation as plain arrays, and what a solver makes of it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse as sp
 
+from bilinsoc.cuts.interface import LinearCuts
 from bilinsoc.model.arrays import Indices, Vector, power_of_two
 from bilinsoc.model.status import Status
 
@@ -23,6 +24,13 @@ class Program:
     row_lower: Vector
     row_upper: Vector
     cones: Indices = field(default_factory=lambda: np.zeros((0, 3), dtype=np.int64))
+
+    def with_rows(self, rows: sp.csr_array, rhs: Vector) -> "Program":
+        """The program with the further rows `rows @ c ≥ rhs`."""
+        parts = [LinearCuts(self.rows, self.row_lower), LinearCuts(rows, rhs)]
+        joined = LinearCuts.joined(parts, self.cost.size)
+        row_upper = np.append(self.row_upper, np.full(rhs.size, np.inf))
+        return replace(self, rows=joined.rows, row_lower=joined.rhs, row_upper=row_upper)
 
     @property
     def cost_unit(self) -> float:

@@ -14,6 +14,7 @@ from bilinsoc.model.deadline import Deadline
 from bilinsoc.model.form import Form
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.mccormick import mccormick
+from bilinsoc.relaxation import pool
 from bilinsoc.relaxation.pool import Pool
 from bilinsoc.relaxation.program import Answer, Effort, Program, Solution
 from bilinsoc.relaxation.safe_bound import farkas_bound, safe_bound
@@ -65,8 +66,8 @@ class Relaxation:
         if basis is not None:
             self.lp.basis = basis
 
-    def retire(self, solution: Solution, age: int) -> None:
-        """Age the linear cuts, and remove those that have been idle in `age` solutions running."""
+    def retire(self, solution: Solution) -> None:
+        """Age the linear cuts, and remove those that have been idle for too long."""
         first = self.base.row_lower.size
         if self.is_warm:
             idle = np.zeros(first + len(self.pool), dtype=bool)
@@ -74,7 +75,7 @@ class Relaxation:
         else:
             idle = np.abs(solution.row_duals) < IDLE * self.base.cost_unit
         self.pool = self.pool.aged(idle[first : first + len(self.pool)])
-        old = self.pool.ages >= age
+        old = self.pool.ages >= pool.T["OLD"]
         if old.any():
             self.lp.delete_rows(first + np.flatnonzero(old))
             self.pool, self._linear = self.pool[np.flatnonzero(~old)], None
@@ -90,14 +91,7 @@ class Relaxation:
     def linear_program(self) -> Program:
         """The relaxation without its conic cuts."""
         if self._linear is None:
-            base, cuts = self.base, self.pool.cuts
-            joined = LinearCuts.joined(
-                [LinearCuts(base.rows, base.row_lower), cuts], base.cost.size
-            )
-            row_upper = np.append(base.row_upper, np.full(len(cuts), np.inf))
-            self._linear = replace(
-                base, rows=joined.rows, row_lower=joined.rhs, row_upper=row_upper
-            )
+            self._linear = self.base.with_rows(self.pool.cuts.rows, self.pool.cuts.rhs)
         return replace(self._linear, lower=self.lower, upper=self.upper)
 
     def program(self) -> Program:
@@ -154,19 +148,14 @@ def with_conic_cuts(program: Program, cuts: list[ConicCut]) -> Program:
         return program
     added = conic_rows(cuts, program.cost.size)
     one = added.rows.shape[1]
-    parts = [LinearCuts(program.rows, program.row_lower), LinearCuts(added.rows, added.rhs)]
     size = one + int((added.cones == ONE).any())
-    joined = LinearCuts.joined(parts, size)
-    return Program(
+    return replace(
+        program,
         cost=np.append(program.cost, np.zeros(size - program.cost.size)),
-        constant=program.constant,
         lower=np.concatenate([program.lower, added.lower, np.ones(size - one)]),
         upper=np.concatenate([program.upper, added.upper, np.ones(size - one)]),
-        rows=joined.rows,
-        row_lower=joined.rhs,
-        row_upper=np.append(program.row_upper, np.full(added.rhs.size, np.inf)),
         cones=np.where(added.cones == ONE, one, added.cones),
-    )
+    ).with_rows(added.rows, added.rhs)
 
 
 def _infeasibility(program: Program, answer: Answer) -> Solution | None:

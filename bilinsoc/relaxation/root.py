@@ -44,14 +44,16 @@ class Root:
         cuts: str | Sequence[str],
         solver: str,
         rng: np.random.Generator,
-        on_round: Callable[[Round], None] = lambda _: None,
-        work: float = WORK,
+        on_round: Callable[[Round], None] | None = None,
+        lifted: bool = False,
     ) -> None:
         folded = with_bounds_from_rows(problem)
         self.obstacle = obstacle(folded)
         self.problem = problem if self.obstacle else folded
         self.plan = plan(cuts, problem, reducible=not self.obstacle)
-        self.solver, self.rng, self.on_round, self.work = solver, rng, on_round, work
+        takes_reduced = all(family.reduced for family in self.plan.families)
+        self.reduces = takes_reduced and not (self.obstacle or lifted)
+        self.solver, self.rng, self.on_round, self.work = solver, rng, on_round, WORK
         self.effort = Effort()
         self.box = Box(self.problem.lower, self.problem.upper)
         self.status, self.bound, self.mccormick, self.safe = Status.OK, -math.inf, -math.inf, True
@@ -108,7 +110,7 @@ class Root:
 
     def _form(self) -> Form:
         form = lift(self.problem, self.box.lower, self.box.upper)
-        if not self.obstacle and all(family.reduced for family in self.plan.families):
+        if self.reduces:
             return reduce(form)
         return form if np.isfinite(form.upper - form.lower).all() else _with_implied_bounds(form)
 
@@ -138,7 +140,8 @@ class Root:
             self.status = Status.INFEASIBLE
         cuts = len(relaxation.pool) + len(relaxation.conic)
         self.history.append(Round(self.deadline.elapsed, self.problem.sign * self.bound, cuts))
-        self.on_round(self.history[-1])
+        if self.on_round:
+            self.on_round(self.history[-1])
 
     def _propagate_and_cut(self, form: ReducedForm) -> None:
         """In the reduced form, LPs tighten the box hardly more than propagation does."""

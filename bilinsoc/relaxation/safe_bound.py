@@ -37,8 +37,8 @@ class SafeBound(NamedTuple):
 def safe_bound(program: Program, row_duals: Vector, cone_duals: Vector | None = None) -> SafeBound:
     """A lower bound on the program's optimum, from duals of any quality."""
     if cone_duals is not None:
-        program = _with_cone_planes(program, cone_duals)
-        row_duals = np.append(row_duals, np.ones(cone_duals.shape[1]))
+        planes = _cone_planes(program, cone_duals)
+        program, row_duals = with_valid_rows(program, row_duals, planes, np.zeros(planes.shape[0]))
     bound = _linear_bound(program, row_duals)
     if not bound.safe:
         shrunk = _linear_bound(program, row_duals * (1.0 - SHRINK))
@@ -51,6 +51,13 @@ def farkas_bound(program: Program, ray: Vector, cone_ray: Vector | None = None) 
     return safe_bound(
         replace(program, cost=np.zeros_like(program.cost), constant=0.0), ray, cone_ray
     )
+
+
+def with_valid_rows(
+    program: Program, duals: Vector, rows: sp.csr_array, rhs: Vector
+) -> tuple[Program, Vector]:
+    """Stand in for cones by the planes that their duals define, each with the multiplier 1."""
+    return program.with_rows(rows, rhs), np.append(duals, np.ones(rhs.size))
 
 
 def _linear_bound(program: Program, duals: Vector) -> SafeBound:
@@ -80,8 +87,8 @@ def _linear_bound(program: Program, duals: Vector) -> SafeBound:
     return SafeBound(-math.inf if math.isnan(value) else value, not unproved.any(), reduced_costs)
 
 
-def _with_cone_planes(program: Program, duals: Vector) -> Program:
-    """Add the row (μ + λ)·x + (μ − λ)·y + 2ν·v ≥ 0 for each cone's dual (μ, ν, λ).
+def _cone_planes(program: Program, duals: Vector) -> sp.csr_array:
+    """The row (μ + λ)·x + (μ − λ)·y + 2ν·v ≥ 0 for each cone's dual (μ, ν, λ).
 
     It holds on the cone if μ ≥ ‖(ν, λ)‖, so μ is raised to that, and a little for rounding.
     """
@@ -89,12 +96,6 @@ def _with_cone_planes(program: Program, duals: Vector) -> Program:
     mu = np.maximum(mu, np.hypot(nu, lam)) * (1.0 + 8 * EPSILON)
     count = mu.size
     entries = np.column_stack([2 * nu, mu + lam, mu - lam]).ravel()
-    planes = sp.csr_array(
+    return sp.csr_array(
         (entries, program.cones.ravel(), 3 * np.arange(count + 1)), shape=(count, program.cost.size)
-    )
-    return replace(
-        program,
-        rows=sp.vstack([program.rows, planes], format="csr"),
-        row_lower=np.append(program.row_lower, np.zeros(count)),
-        row_upper=np.append(program.row_upper, np.full(count, np.inf)),
     )

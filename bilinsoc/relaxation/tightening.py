@@ -89,12 +89,9 @@ def with_room(problem: Problem, box: Box) -> Box:
 
 def with_cutoff(program: Program, cutoff: float) -> Program:
     """The program with one more row: the objective is at most `cutoff`."""
-    unit, size = program.cost_unit, program.cost.size
     room = cutoff - program.constant + 2 * EPSILON * (abs(cutoff) + abs(program.constant))
-    row = LinearCuts(sp.csr_array(-program.cost[None, :] / unit), np.array([-room / unit]))
-    rows = LinearCuts.joined([LinearCuts(program.rows, program.row_lower), row], size)
-    row_upper = np.append(program.row_upper, math.inf)
-    return replace(program, rows=rows.rows, row_lower=rows.rhs, row_upper=row_upper)
+    unit = program.cost_unit
+    return program.with_rows(sp.csr_array(-program.cost[None, :] / unit), np.array([-room / unit]))
 
 
 def tighten_by_duals(

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from bilinsoc.cuts.conic_rows import conic_rows
-from bilinsoc.cuts.cover.display import LATEX, TEXT, cut_formula
+from bilinsoc.cuts.cover.display import cut_formula
+from bilinsoc.model.notation import LATEX, TEXT
 from bilinsoc.cuts.cover.formulas import AT_ONE, AT_ZERO, IN_COVER
 from bilinsoc.cuts.cover.inequality import CoverInequality
 from bilinsoc.cuts.cover.partition import members

@@ -126,7 +126,8 @@ def _cut(
     length, side = 0, -np.inf
     if _weigh(terms, weights):
         aim = _nudged(terms, target, nudge)
-        prices, side = separate(terms, rhs, aim, weights, MIN_VIOLATION, scratch)
+        precision = nudge / 2 if nudge > 0.0 else 1.0  # finer than what the nudge decides
+        prices, side = separate(terms, rhs, aim, weights, precision, scratch)
         depth = side
         for k in range(prices.size):
             depth -= prices[k] * target[k]

@@ -15,6 +15,7 @@ import numpy as np
 
 from bilinsoc.cuts.hull.oracle import Records, minimise
 from bilinsoc.cuts.hull.terms import CURVED
+from bilinsoc.cuts.interface import MIN_VIOLATION
 from bilinsoc.cuts.kernel import kernel
 from bilinsoc.model.arrays import Indices, Vector
 
@@ -28,12 +29,12 @@ PIVOTS, ORACLE_NODES, ROW_NODES = 25, 2_000, 50_000
 
 @kernel
 def separate(
-    terms: Records, rhs: float, target: Vector, weights: Vector, least: float, scratch: Any
+    terms: Records, rhs: float, target: Vector, weights: Vector, precision: float, scratch: Any
 ) -> tuple[Vector, float]:
     """The deepest cut found, as (coefficients, right-hand side), three coordinates a term.
 
-    The search ends early once the target is within distance `least` of the hull. The right-hand
-    side is −∞ if no cut was found.
+    The search ends once no cut can be violated, or none can be deeper than the best by more than
+    the share `precision`. The right-hand side is −∞ if no cut was found.
     """
     axes, one_sided = _coordinates(terms)
     size = axes.size
@@ -48,7 +49,7 @@ def separate(
     column = np.empty(size + 1)
     best_rhs, best_depth, nodes = -np.inf, 0.0, 0
     for _ in range(PIVOTS * size):
-        if distance <= least or nodes > ROW_NODES:
+        if distance <= max(MIN_VIOLATION, best_depth * (1.0 + precision)) or nodes > ROW_NODES:
             break
         reduced_cost = _price_deviations(axes, one_sided, weights, duals, inverse, column)
         if reduced_cost >= -TOLERANCE:

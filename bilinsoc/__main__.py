@@ -1,0 +1,7 @@
+"""`python -m bilinsoc`."""
+
+import sys
+
+from bilinsoc.front.cli import main
+
+sys.exit(main())

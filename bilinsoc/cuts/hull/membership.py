@@ -1,0 +1,22 @@
+"""Whether (x, y) lies in the convex hull of one separable row."""
+
+import numpy as np
+
+from bilinsoc.cuts.hull.oracle import workspace
+from bilinsoc.cuts.hull.separation import separate
+from bilinsoc.cuts.hull.terms import PRODUCT, TERM
+from bilinsoc.cuts.interface import MIN_VIOLATION
+from bilinsoc.model.arrays import Vector
+
+
+def in_hull(a: Vector, d: float, x: Vector, y: Vector) -> bool:
+    """False if a cut separates the point. On a long row the work limit may hide one."""
+    used = np.flatnonzero(a)
+    if np.maximum(a, 0.0).sum() < d or not used.size:
+        return bool(d <= 0)
+    terms = np.zeros(used.size, TERM)
+    terms["kind"], terms["a"] = PRODUCT, a[used]
+    target = np.column_stack([x * y, x, y])[used].ravel()
+    weights = np.tile([0.0, 1.0, 1.0], used.size)  # w is free, so the cut is one in x and y
+    prices, rhs = separate(terms, float(d), target, weights, 1.0, workspace(used.size))
+    return bool(prices @ target >= rhs - MIN_VIOLATION)

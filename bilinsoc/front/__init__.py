@@ -1,0 +1,1 @@
+"""What users touch: the public functions, the command line, progress, tables and plots."""

@@ -1,0 +1,108 @@
+"""Several relaxations of one problem, side by side."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bilinsoc.front import plots
+from bilinsoc.front.api import run_root
+from bilinsoc.front.arguments import checked_problem, deadline_in
+from bilinsoc.front.results import BoundResult, bound_result
+from bilinsoc.front.tables import html_table, number, percent, text_table
+from bilinsoc.model.deadline import Deadline
+from bilinsoc.model.problem import Problem
+from bilinsoc.relaxation.plan import family_names
+from bilinsoc.relaxation.root import Root
+from bilinsoc.search import handoff
+from bilinsoc.search.job import Job
+from bilinsoc.search.local import local_search
+from bilinsoc.search.standing import Standing
+
+RELAXATIONS = ("none", "orthogonal", "paper", "cover", "hull", "auto")
+
+# Without the reduced form, local search is weak, and SCIP looks for a solution for this long.
+SCIP_SECONDS = 3.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Each relaxation's result by its `cuts` argument, and the best objective found, if any."""
+
+    results: dict[str, BoundResult]
+    best: float | None
+
+    @property
+    def gap_closed(self) -> dict[str, float | None]:
+        """ρ = (bound − McCormick) / (best − McCormick); None where there is no gap to close.
+
+        `best` need not be optimal, so the true share may be larger.
+        """
+        return {
+            cuts: plots.gap_closed(result.bound, result.mccormick_bound, self.best)
+            for cuts, result in self.results.items()
+        }
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the gap that each relaxation closes, by round."""
+        with_cuts = {cuts: result for cuts, result in self.results.items() if result.rounds}
+        return plots.rounds(with_cuts or self.results, self.best, ax)
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        rows = [("relaxation", "bound", "gap closed", "cuts", "seconds", "status")]
+        for (cuts, result), share in zip(
+            self.results.items(), self.gap_closed.values(), strict=True
+        ):
+            name, count = "McCormick" if cuts == "none" else cuts, sum(result.cuts.values())
+            seconds = f"{result.seconds:.2f}"
+            rows.append(
+                (name, number(result.bound), percent(share), str(count), seconds, result.status)
+            )
+        return [tuple(row) for row in rows]
+
+    def __repr__(self) -> str:
+        return f"{text_table(self._rows())}\n\nbest objective found: {number(self.best)}"
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows(), f"best objective found: {number(self.best)}")
+
+
+def compare(
+    problem: Problem,
+    cuts: Sequence[str] = RELAXATIONS,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    seed: int = 0,
+    *,
+    progress: Callable[[str, BoundResult], None] | None = None,
+) -> Comparison:
+    """Bound the problem with each entry of `cuts`, and find a good solution to measure gaps by.
+
+    `time_limit` is for all of it together. `progress` is called as each relaxation ends.
+    """
+    deadline = deadline_in(time_limit)
+    choices = [cuts] if isinstance(cuts, str) else cuts
+    names = list(dict.fromkeys(",".join(family_names(choice)) for choice in choices or [""]))
+    standing = Standing(checked_problem(problem), 0.0, deadline)
+    results: dict[str, BoundResult] = {}
+    strongest: Root | None = None
+    with deadline.catching_ctrl_c():
+        for done, name in enumerate(names):
+            started, share = time.perf_counter(), deadline.share(1 / (len(names) - done + 1))
+            root = run_root(problem, name, solver, share, seed, None)
+            results[name] = bound_result(root, time.perf_counter() - started)
+            strongest = root if strongest is None or root.bound >= strongest.bound else strongest
+            if progress:
+                progress(name, results[name])
+        if strongest is not None and math.isfinite(strongest.bound):
+            _find_solution(standing, strongest, seed)
+    return Comparison(results, None if standing.point is None else problem.sign * standing.value)
+
+
+def _find_solution(standing: Standing, root: Root, seed: int) -> None:
+    deadline = standing.deadline
+    local_search(standing, root, deadline, thorough=True)
+    if root.obstacle and not deadline.passed:
+        standing.deadline = Deadline(min(SCIP_SECONDS, deadline.remaining), parent=deadline)
+        handoff.engine("scip")(Job(standing.problem, standing, seed))

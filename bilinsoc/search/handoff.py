@@ -1,0 +1,94 @@
+"""Hand a model to SCIP or Gurobi with the root's box, binding cuts and solution, and check it."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+
+import numpy as np
+
+from bilinsoc.errors import SolverUnavailableError, UnboundedProductError
+from bilinsoc.model.deadline import Deadline
+from bilinsoc.model.problem import Problem
+from bilinsoc.model.status import Status
+from bilinsoc.relaxation.root import Root
+from bilinsoc.relaxation.strengthened import strengthened
+from bilinsoc.search.job import Job
+from bilinsoc.search.local import local_search
+from bilinsoc.search.standing import Standing
+from bilinsoc.search.successive_lp import successive_lp
+
+log = logging.getLogger(__name__)
+
+Engine = Callable[[Job], Status]
+
+# The root and the local search may take this share of the time each.
+ROOT_SHARE, LOCAL_SHARE = 0.25, 0.05
+
+# A repair starts with steps of this share of each variable, and takes at most so many seconds.
+REPAIR_RADIUS, REPAIR_SECONDS = 1e-4, 0.3
+
+# The feasibility tolerance of a second attempt, after an answer that failed its check.
+STRICT = 1e-9
+
+
+def engine(name: str) -> Engine:
+    try:
+        return import_module(f"bilinsoc.search.{name}").run
+    except ModuleNotFoundError as error:
+        extra = "the gurobi extra (gurobipy)" if name == "gurobi" else str(error.name)
+        raise SolverUnavailableError(
+            f"the engine {name} is not installed; install {extra}"
+        ) from None
+
+
+def hand_off(standing: Standing, root: Root, run: Engine, seed: int) -> Status:
+    """Algorithm 1's last step. Without cut families, the solver gets the model as it is."""
+    problem, deadline = standing.problem, standing.deadline
+    model = _prepared(standing, root) if root.plan.families else problem
+    if root.status == Status.INFEASIBLE and root.safe:
+        return Status.INFEASIBLE
+    own_bound = standing.bound
+    for job in (Job(model, standing, seed), Job(problem, standing, seed, STRICT)):
+        if standing.closed or deadline.passed:
+            break
+        status = run(job)
+        if job.rejected is not None:
+            successive_lp(standing, job.rejected, REPAIR_RADIUS, Deadline(REPAIR_SECONDS))
+        if status == Status.INFEASIBLE or standing.contradicted:
+            if standing.point is None:
+                return Status.INFEASIBLE
+            log.warning("The solver's bound passes a checked solution, and is discarded.")
+            standing.bound = own_bound
+        elif status == Status.UNBOUNDED:
+            return _unbounded_if_feasible(standing, run, seed)
+        elif status != Status.OPTIMAL:
+            return Status.OPTIMAL if standing.closed else status
+    if standing.closed:
+        return Status.OPTIMAL
+    return deadline.status if deadline.passed else Status.SOLVER_ERROR
+
+
+def _prepared(standing: Standing, root: Root) -> Problem:
+    deadline = standing.deadline
+    try:
+        root.run(deadline.share(ROOT_SHARE))
+    except UnboundedProductError as error:
+        log.info("No root cuts: %s", error)
+        return standing.problem
+    if root.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return standing.problem
+    standing.raise_bound(root.bound)
+    local_search(standing, root, deadline.share(LOCAL_SHARE))
+    return strengthened(standing.problem, root)
+
+
+def _unbounded_if_feasible(standing: Standing, run: Engine, seed: int) -> Status:
+    if standing.point is not None:
+        return Status.UNBOUNDED
+    problem = standing.problem
+    flat = replace(
+        problem, cost=np.zeros_like(problem.cost), product_cost=np.zeros_like(problem.product_cost)
+    )
+    status = run(Job(flat, Standing(flat, 1.0, standing.deadline), seed))
+    return Status.UNBOUNDED if status == Status.OPTIMAL else status

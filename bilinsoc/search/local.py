@@ -1,0 +1,32 @@
+"""Good feasible points from a root's solution, by the local search that suits its form."""
+
+from bilinsoc.model.deadline import Deadline
+from bilinsoc.model.lifted import LiftedForm, lift
+from bilinsoc.model.reduced import ReducedForm, reduce
+from bilinsoc.model.status import Status
+from bilinsoc.relaxation.root import Root
+from bilinsoc.search.descent import Descent
+from bilinsoc.search.standing import Standing
+from bilinsoc.search.successive_lp import successive_lp
+
+# The restarts of the descent, and the LP work that they may take, in a quick search. A thorough
+# one has ten times both.
+KICKS, WORK = 30, 5e6
+
+
+def local_search(
+    standing: Standing, root: Root, deadline: Deadline, thorough: bool = False
+) -> None:
+    if root.relaxation is None or root.solution.status != Status.OK:
+        return
+    form, values = root.relaxation.form, root.solution.values
+    if isinstance(form, LiftedForm) and root.obstacle:
+        successive_lp(
+            standing, form.shift + form.scale * values[: form.variable_count], 0.5, deadline
+        )
+        return
+    if not isinstance(form, ReducedForm):
+        form = reduce(form)
+        values = values[form.source]
+    factor = 10 if thorough else 1
+    Descent(form, standing, root.rng).search(values, factor * KICKS, factor * WORK)

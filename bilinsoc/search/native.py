@@ -1,0 +1,111 @@
+"""The native engine: local search, the root's cuts, tightening, and then branch and cut."""
+
+import math
+
+import numpy as np
+
+from bilinsoc.cuts.families import CHORD, Family
+from bilinsoc.cuts.interface import LinearCuts, Point, Separator
+from bilinsoc.model.lifted import lift
+from bilinsoc.model.reduced import reduce
+from bilinsoc.model.status import Status
+from bilinsoc.relaxation.loop import Schedule, Separators, cut_loop, separators
+from bilinsoc.relaxation.program import Solution
+from bilinsoc.relaxation.root import Root
+from bilinsoc.relaxation.tightening import optimise_bounds, tighten_by_duals, with_cutoff
+from bilinsoc.search.descent import Descent
+from bilinsoc.search.local import KICKS, WORK
+from bilinsoc.search.neighbourhood import search_neighbourhood
+from bilinsoc.search.standing import Standing
+from bilinsoc.search.tree import Tree
+
+T = dict(HEUR=0.1, RINS=0.1)
+
+# The root's cut loop may take this share of the time, which leaves some to use its solution.
+ROOT_SHARE = 0.8
+
+# The root is tightened at most so often, and only while a pass closes this share of the gap left.
+# A pass spends at most TIGHTENING work on LPs: about a tenth of a second.
+PASSES, PAYS, TIGHTENING = 20, 0.05, 3e6
+
+
+def solve_native(standing: Standing, root: Root) -> Status:
+    deadline, problem = standing.deadline, root.problem
+    descent = Descent(reduce(lift(problem, problem.lower, problem.upper)), standing, root.rng)
+    descent.descend(descent.form.upper)
+    root.run(deadline.share(ROOT_SHARE))
+    standing.raise_bound(root.bound)
+    if root.status == Status.INFEASIBLE and standing.point is None:
+        return Status.INFEASIBLE
+    if root.relaxation is not None and not standing.closed:
+        if root.solution.values.size:
+            descent.search(root.solution.values, KICKS, WORK)
+        _branch_and_cut(root, descent)
+    if standing.closed:
+        return Status.OPTIMAL
+    if standing.bound == math.inf:
+        return Status.INFEASIBLE
+    return deadline.status if deadline.passed else Status.SOLVER_ERROR
+
+
+def _branch_and_cut(root: Root, descent: Descent) -> None:
+    relaxation, standing, rng = root.relaxation, descent.standing, root.rng
+    assert relaxation is not None
+    at_root = separators([CHORD, *root.plan.families], relaxation.form, rng)
+    tree = Tree(relaxation, [entry for entry in at_root if not entry[0].delay], descent)
+    solution = _tighten(tree, at_root)
+    pool, lower, upper = relaxation.pool, relaxation.lower, relaxation.upper
+    tree.separators = [*tree.separators, (Family("root", ""), _recall(pool.cuts))]
+    tree.branch(solution, max(solution.bound, root.bound))
+    standing.raise_bound(tree.bound)
+    spent = 0.0
+    while tree.is_open and not standing.closed and not standing.deadline.passed:
+        tree.step()
+        standing.raise_bound(tree.bound)
+        work = relaxation.effort.work
+        if descent.effort.work < T["HEUR"] * work:
+            (descent.kick if rng.random() < 0.5 else descent.descend)(tree.latest)
+        if spent < T["RINS"] * work and standing.nodes > 20:
+            search_neighbourhood(tree, pool, lower, upper, rng)
+            spent += relaxation.effort.work - work
+
+
+def _recall(cuts: LinearCuts) -> Separator:
+    """Bring back the root's cuts, which are dearer to find than a node can afford."""
+
+    def separate(point: Point) -> LinearCuts:
+        return cuts[np.flatnonzero(cuts.rows @ point.values < cuts.rhs)]
+
+    return separate
+
+
+def _tighten(tree: Tree, separators: Separators) -> Solution:
+    """Shrink the root's box to the points that beat the incumbent, and cut again, while it pays."""
+    relaxation, standing, form = tree.relaxation, tree.standing, tree.form
+    deadline = standing.deadline
+    solution = relaxation.solve(deadline)
+    for _ in range(PASSES):
+        before, cutoff = solution.bound, standing.cutoff
+        if solution.status != Status.OK or not before < cutoff < math.inf or deadline.passed:
+            break
+        lower, upper = tighten_by_duals(form, solution, relaxation.lower, relaxation.upper, cutoff)
+        relaxation.set_box(lower, upper)
+        inside = (solution.values > lower + 1e-9) & (solution.values < upper - 1e-9)
+        columns = form.curved[inside[form.curved] & (lower[form.curved] < form.knee)]
+        program = with_cutoff(relaxation.linear_program(), cutoff)
+        box = optimise_bounds(program, columns, deadline, relaxation.effort, TIGHTENING)
+        if not tree.narrow(box.lower, box.upper):
+            return Solution(Status.INFEASIBLE, math.inf)
+        solution = relaxation.solve(deadline)
+        solution = cut_loop(relaxation, solution, separators, _until_slow(cutoff), deadline, cutoff)
+        if solution.status == Status.OK:
+            tree.descent.descend(solution.values)
+        standing.raise_bound(min(solution.bound, standing.cutoff))
+        if solution.bound - before < PAYS * (cutoff - before):
+            break
+    return solution
+
+
+def _until_slow(cutoff: float) -> Schedule:
+    """Up to ten rounds, while each closes a hundredth of the gap left."""
+    return Schedule(10, lambda b: len(b) > 2 and b[-1] - b[-2] < 0.01 * (cutoff - b[-1]))

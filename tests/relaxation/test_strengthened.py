@@ -1,0 +1,54 @@
+from dataclasses import replace
+
+import gurobipy
+import pyscipopt
+import pytest
+
+import bilinsoc as bs
+from tests.catalogue import KNOWN
+
+SMALL = bs.generate(5, 6, 0.5, "mixed", seed=4)
+
+
+def by_scip(path):
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.readProblem(str(path))
+    model.setParam("limits/gap", 1e-5)
+    model.optimize()
+    return model.getObjVal()
+
+
+def by_gurobi(path):
+    with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.read(str(path), env) as model:
+        model.optimize()
+        return model.ObjVal
+
+
+@pytest.mark.parametrize("cuts", ["auto", "cover", "hull,orthogonal"])
+@pytest.mark.parametrize("name", ["small", *KNOWN])
+def test_scip_and_gurobi_find_the_same_optimum_in_the_file(name, cuts, tmp_path):
+    problem, _, optimum = KNOWN.get(name) or (SMALL, None, bs.solve(SMALL, gap=1e-6).objective)
+    bs.write(bs.strengthen(problem, cuts), tmp_path / "stronger.lp")
+    for solver in (by_scip, by_gurobi):
+        assert solver(tmp_path / "stronger.lp") == pytest.approx(optimum, rel=2e-4)
+
+
+def test_the_added_cuts_carry_the_bound():
+    root = bs.bound(SMALL, "hull")
+    assert root.bound > root.mccormick_bound + 0.01
+    assert bs.bound(bs.strengthen(SMALL, "hull"), "none").bound == pytest.approx(
+        root.bound, rel=1e-6
+    )
+
+
+def test_cuts_that_do_not_move_the_bound_stay_out():
+    free = replace(SMALL, cost=0 * SMALL.cost)
+    assert bs.strengthen(free, "hull,cover").row_names == SMALL.row_names
+
+
+def test_added_names_never_collide_with_the_users():
+    names, rows = ("aux_1", "AUX__1", *SMALL.names[2:]), ("cut_1", *SMALL.row_names[1:])
+    stronger = bs.strengthen(replace(SMALL, names=names, row_names=rows), "cover")
+    assert stronger.names[:13] == (*names, "aux___1")
+    assert stronger.row_names[:6] == (*rows, "cut__1")
