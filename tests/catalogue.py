@@ -1,4 +1,4 @@
-"""Small problems for every layer's tests: some with known answers, and some with a planted point."""
+"""Small problems for all tests: some with known answers, and some with a planted point."""
 
 import math
 

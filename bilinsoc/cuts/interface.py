@@ -8,13 +8,17 @@ import scipy.sparse as sp
 
 from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.deadline import Deadline
+from bilinsoc.model.form import Form
 
 # In a pair of columns, this stands for the constant 1: a linear term is a product with 1.
 ONE = -1
 
 # A cut must be violated by more than this, at coefficients of order 1, to be worth a row.
-# It is ten times the solvers' feasibility tolerance, below which they would not act on it.
+# It is well above the solvers' feasibility tolerance, below which they would not act on it.
 MIN_VIOLATION = 1e-6
+
+# A value this close to a bound is at it.
+AT_BOUND = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +84,18 @@ class ConicCut:
         values = on_x * x + on_y * y + on_min * np.minimum(x, y) + on_root * root + constant
         starts = np.searchsorted(self.terms, np.arange(len(self.pairs)))
         return np.minimum.reduceat(values, starts, axis=-1).sum(axis=-1) - self.rhs
+
+
+def sides(form: Form) -> LinearCuts:
+    """Each finite side of each row of a form that has columns, all of them boxed."""
+    boxed = abs(form.rows) @ (~np.isfinite(form.upper - form.lower)).astype(float) == 0
+    usable = boxed & (np.diff(form.rows.indptr) > 0)
+    below = np.flatnonzero(usable & np.isfinite(form.row_lower))
+    above = np.flatnonzero(usable & np.isfinite(form.row_upper))
+    return LinearCuts(
+        sp.vstack([form.rows[below], -form.rows[above]], format="csr"),
+        np.append(form.row_lower[below], -form.row_upper[above]),
+    )
 
 
 # A separator belongs to one form. It returns only violated cuts: no violation, no cuts.

@@ -10,9 +10,8 @@ A product that the model lacks is replaced by the McCormick plane that is tighte
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.cuts.interface import MIN_VIOLATION, LinearCuts, Point, Separator
+from bilinsoc.cuts.interface import MIN_VIOLATION, LinearCuts, Point, Separator, sides
 from bilinsoc.model.arrays import EPSILON, Indices, Vector, entry_rows
-from bilinsoc.model.form import Sides, sides
 from bilinsoc.model.lifted import LiftedForm
 
 # The multiplied rows hold at most this many terms in all, which bounds a round's work.
@@ -63,7 +62,7 @@ def rlt_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
 
 
 def _candidates(
-    form: LiftedForm, sides: Sides, product_column: sp.csr_array
+    form: LiftedForm, sides: LinearCuts, product_column: sp.csr_array
 ) -> tuple[sp.csr_array, Vector, Indices]:
     """The pairs of a linear row and a factor, those with most of their products at hand first."""
     usable = (

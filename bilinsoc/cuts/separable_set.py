@@ -10,7 +10,6 @@ import numpy as np
 from bilinsoc.cuts.cover.cut import CoverCut, points
 from bilinsoc.cuts.cover.deterministic import violated_partitions
 from bilinsoc.cuts.cover.display import row_formula
-from bilinsoc.model.notation import LATEX, TEXT
 from bilinsoc.cuts.cover.formulas import AT_ONE, AT_ZERO, IN_COVER
 from bilinsoc.cuts.cover.inequality import lifted_inequality, violated_inequality
 from bilinsoc.cuts.cover.partition import explain_defect, members, partitions, row_noise
@@ -18,6 +17,7 @@ from bilinsoc.cuts.cover.sampling import sample
 from bilinsoc.cuts.separable_rows import ViolatedRow
 from bilinsoc.errors import InputError
 from bilinsoc.model.arrays import Vector, real_array, vector, whole_number
+from bilinsoc.model.notation import LATEX, TEXT
 from bilinsoc.model.problem import FEASIBILITY
 
 # Beyond this size, or below its inverse, the sums and slopes of a row could overflow.

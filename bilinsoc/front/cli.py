@@ -45,7 +45,7 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="bilinsoc",
         description="Strong convex relaxations and global solutions of bilinear programs.",
-        epilog="Exit codes: 0 for an answer, 1 for a solver failure, 2 for bad input, 130 for Ctrl-C.",
+        epilog="Exit codes: 0 an answer, 1 a solver failure, 2 bad input, 130 Ctrl-C.",
     )
     top.add_argument("--version", action="version", version=f"bilinsoc {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")

@@ -41,23 +41,3 @@ def normalised(
     scaled.sort_indices()
     with np.errstate(over="ignore"):  # a side that overflows is only relaxed by the cap
         return scaled, np.minimum(row_lower / sizes, 1e300), np.maximum(row_upper / sizes, -1e300)
-
-
-@dataclass(frozen=True, eq=False)
-class Sides:
-    """Rows that read `rows @ columns ≥ rhs`."""
-
-    rows: sp.csr_array
-    rhs: Vector
-
-
-def sides(form: Form) -> Sides:
-    """Each finite side of each row that has columns, all of them boxed."""
-    boxed = abs(form.rows) @ (~np.isfinite(form.upper - form.lower)).astype(float) == 0
-    usable = boxed & (np.diff(form.rows.indptr) > 0)
-    below = np.flatnonzero(usable & np.isfinite(form.row_lower))
-    above = np.flatnonzero(usable & np.isfinite(form.row_upper))
-    return Sides(
-        rows=sp.vstack([form.rows[below], -form.rows[above]], format="csr"),
-        rhs=np.append(form.row_lower[below], -form.row_upper[above]),
-    )

@@ -192,8 +192,8 @@ def narrowed(form: ReducedForm, lower: Vector, upper: Vector) -> ReducedForm:
         form,
         cost=cost,
         constant=form.constant
-        + charges @ lift
-        - (charges.size + 4) * EPSILON * (sizes + abs(form.constant)),
+        + float(charges @ lift)
+        - (charges.size + 4) * EPSILON * float(sizes + abs(form.constant)),
         lower=np.append(lower, np.zeros(charges.size)),
         upper=np.append(upper, excess),
         embedding=change @ form.embedding,

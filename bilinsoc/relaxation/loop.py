@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilinsoc.cuts.families import Family
-from bilinsoc.cuts.interface import LinearCuts, Point, Separator
+from bilinsoc.cuts.interface import ConicCut, LinearCuts, Point, Separator
 from bilinsoc.model.deadline import Deadline
 from bilinsoc.model.form import Form
 from bilinsoc.model.status import Status
@@ -17,15 +17,24 @@ from bilinsoc.relaxation.program import Solution
 from bilinsoc.relaxation.relaxation import Relaxation
 
 Separators = Sequence[tuple[Family, Separator]]
-T = dict(MOST=1.0)
+Found = list[tuple[Family, LinearCuts | list[ConicCut]]]
+
+# A family may add this many linear cuts in a round, and one more for every two columns that are
+# off their bounds. More make the LP slower without making the next bound better.
+CUTS = 20
+
+# The first rounds gain the most, so no limit on work ends the loop before this many.
+SURE_ROUNDS = 5
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """At most `rounds` rounds, ending sooner once the list of bounds so far has `stalled`."""
+    """At most `rounds` rounds, ending sooner once the list of bounds so far has `stalled`, or once
+    the relaxation's effort has passed `work`."""
 
     rounds: int
     stalled: Callable[[list[float]], bool]
+    work: float = math.inf
 
 
 def separators(families: Sequence[Family], form: Form, rng: np.random.Generator) -> Separators:
@@ -50,6 +59,8 @@ def cut_loop(
     while solution.status == Status.OK and solution.bound < cutoff:
         if len(bounds) > schedule.rounds or schedule.stalled(bounds):
             break
+        if len(bounds) > SURE_ROUNDS and relaxation.effort.work > schedule.work:
+            break
         found = _separate(relaxation, solution, separators, len(bounds) - 1, deadline)
         if not found or deadline.passed:
             break
@@ -68,19 +79,19 @@ def _separate(
     separators: Separators,
     done: int,
     deadline: Deadline,
-) -> list:
+) -> Found:
     """Each family's selected cuts, for the families that found some."""
     started = time.perf_counter()
     lower, upper = relaxation.lower, relaxation.upper
     point = Point(solution.values, solution.reduced_costs, lower, upper, deadline)
-    inside = np.count_nonzero((solution.values > lower + 1e-9) & (solution.values < upper - 1e-9))
-    found = []
+    inside = int(np.count_nonzero(relaxation.inside(solution)))
+    found: Found = []
     for family, separate in sorted(separators, key=lambda entry: entry[0].delay):
         if family.delay > done and found:
             break
         cuts = separate(point)
         if isinstance(cuts, LinearCuts):
-            cuts = select(cuts, point, 20 + int(T["MOST"] * inside))
+            cuts = select(cuts, point, CUTS + inside // 2)
         if len(cuts):
             found.append((family, cuts))
     relaxation.effort.separation_seconds += time.perf_counter() - started

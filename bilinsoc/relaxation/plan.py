@@ -1,7 +1,7 @@
 """What a `cuts` argument asks for: the families, when to stop, and whether to tighten bounds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from bilinsoc.cuts.families import FAMILIES, PAPER_COVER, Family
@@ -17,7 +17,10 @@ PAPER_GAIN, PAPER_ROUNDS = 5e-3, 10
 # The loop ends when three rounds gain less than this share of what all rounds have gained.
 GAIN, ROUNDS = 2e-3, 60
 
-# A model with at most this many rows in products has rounds so cheap, and so few cuts in each, that
+# Or after this much LP work, which is under a minute and is reached only by very large models.
+WORK = 8e8
+
+# A model with at most this many rows has rounds so cheap, and so few cuts in each, that
 # the loop waits for them to run out.
 FEW_ROWS, PATIENT_ROUNDS = 4, 300
 
@@ -37,9 +40,11 @@ def plan(cuts: str | Sequence[str], problem: Problem, reducible: bool) -> Plan:
     if names == ["paper"]:
         rounds = PAPER_ROUNDS * lengths.sum() / max(lengths.size, 1)
         return Plan((PAPER_COVER,), Schedule(max(math.floor(rounds), 1), _paper_stalled))
-    few = (lengths > 0).sum() <= FEW_ROWS
+    few = lengths.size <= FEW_ROWS
     schedule = (
-        Schedule(PATIENT_ROUNDS, _stalled(30, 1e-6)) if few else Schedule(ROUNDS, _stalled(3, GAIN))
+        Schedule(PATIENT_ROUNDS, _stalled(30, 1e-6))
+        if few
+        else Schedule(ROUNDS, _stalled(3, GAIN), WORK)
     )
     if names == ["auto"]:
         names = ["hull", "aggregated"] if reducible else ["tangent", "rlt", "hull"]
@@ -68,7 +73,7 @@ def _paper_stalled(bounds: list[float]) -> bool:
     return len(bounds) > 1 and abs(bounds[-1] - bounds[-2]) < PAPER_GAIN * abs(bounds[-2])
 
 
-def _stalled(window: int, share: float):
+def _stalled(window: int, share: float) -> Callable[[list[float]], bool]:
     def stalled(bounds: list[float]) -> bool:
         if len(bounds) <= window + 1:
             return False

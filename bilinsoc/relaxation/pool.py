@@ -12,7 +12,11 @@ from bilinsoc.model.form import normalised
 # A coefficient below this share of its cut's largest is dropped, and paid for.
 TINY = 1e-9
 
-T = dict(OLD=3, SHARE=0.5)
+# A cut leaves once it has been idle in this many solutions running.
+OLD = 3
+
+# A new cut must lie at least this share of the round's mean distance from the point.
+SHALLOW = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +58,7 @@ def select(cuts: LinearCuts, point: Point, most: int) -> LinearCuts:
     norms = np.sqrt(np.bincount(entry_rows(rows), rows.data**2, len(cuts)))
     distance = np.where(violation > MIN_VIOLATION / 2, violation / np.maximum(norms, TINY), 0.0)
     best = np.argsort(-distance, kind="stable")[: min(most, np.count_nonzero(distance))]
-    best = best[distance[best] >= T["SHARE"] * distance[best].mean()] if best.size else best
+    best = best[distance[best] >= SHALLOW * distance[best].mean()] if best.size else best
     return cuts[np.sort(best)]
 
 

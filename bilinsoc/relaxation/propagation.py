@@ -1,4 +1,4 @@
-"""Tighten a box by interval arithmetic on rows and products. Every new bound is rounded outwards."""
+"""Tighten a box by interval arithmetic on rows and products. New bounds are rounded outwards."""
 
 import math
 from typing import Any

@@ -8,14 +8,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.cuts.conic_rows import conic_rows
-from bilinsoc.cuts.interface import ONE, ConicCut, LinearCuts
-from bilinsoc.model.arrays import Vector
+from bilinsoc.cuts.interface import AT_BOUND, ONE, ConicCut, LinearCuts
+from bilinsoc.model.arrays import Mask, Vector
 from bilinsoc.model.deadline import Deadline
 from bilinsoc.model.form import Form
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.mccormick import mccormick
-from bilinsoc.relaxation import pool
-from bilinsoc.relaxation.pool import Pool
+from bilinsoc.relaxation.pool import OLD, Pool
 from bilinsoc.relaxation.program import Answer, Effort, Program, Solution
 from bilinsoc.relaxation.safe_bound import farkas_bound, safe_bound
 from bilinsoc.relaxation.warm_lp import Basis, WarmLP
@@ -44,6 +43,10 @@ class Relaxation:
     @property
     def is_warm(self) -> bool:
         return self.solver == "auto" and not self.conic
+
+    def inside(self, solution: Solution) -> Mask:
+        """Which columns are off their bounds."""
+        return np.minimum(solution.values - self.lower, self.upper - solution.values) > AT_BOUND
 
     def add(self, cuts: LinearCuts | list[ConicCut], family: str) -> None:
         if not isinstance(cuts, LinearCuts):
@@ -75,7 +78,7 @@ class Relaxation:
         else:
             idle = np.abs(solution.row_duals) < IDLE * self.base.cost_unit
         self.pool = self.pool.aged(idle[first : first + len(self.pool)])
-        old = self.pool.ages >= pool.T["OLD"]
+        old = self.pool.ages >= OLD
         if old.any():
             self.lp.delete_rows(first + np.flatnonzero(old))
             self.pool, self._linear = self.pool[np.flatnonzero(~old)], None

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bilinsoc.cuts.interface import AT_BOUND
 from bilinsoc.model.deadline import Deadline
 from bilinsoc.model.form import Form
 from bilinsoc.model.lifted import LiftedForm, lift
@@ -53,7 +54,7 @@ class Root:
         self.plan = plan(cuts, problem, reducible=not self.obstacle)
         takes_reduced = all(family.reduced for family in self.plan.families)
         self.reduces = takes_reduced and not (self.obstacle or lifted)
-        self.solver, self.rng, self.on_round, self.work = solver, rng, on_round, WORK
+        self.solver, self.rng, self.on_round = solver, rng, on_round
         self.effort = Effort()
         self.box = Box(self.problem.lower, self.problem.upper)
         self.status, self.bound, self.mccormick, self.safe = Status.OK, -math.inf, -math.inf, True
@@ -61,8 +62,9 @@ class Root:
         self.solution = Solution(Status.SOLVER_ERROR)
         self.history: list[Round] = []
 
-    def run(self, deadline: Deadline) -> "Root":
-        self.deadline = deadline
+    def run(self, deadline: Deadline, work: float = WORK) -> "Root":
+        """`work` limits the LP work after which no more bounds are tightened."""
+        self.deadline, self.work = deadline, work
         try:
             self._run()
         except KeyboardInterrupt:
@@ -121,7 +123,7 @@ class Root:
         return relaxation, solution
 
     def _cut(self, relaxation: Relaxation, solution: Solution) -> Solution:
-        solution = cut_loop(
+        return cut_loop(
             relaxation,
             solution,
             separators(self.plan.families, relaxation.form, self.rng),
@@ -129,7 +131,6 @@ class Root:
             self.deadline,
             on_round=lambda solution: self._record(relaxation, solution),
         )
-        return solution
 
     def _record(self, relaxation: Relaxation, solution: Solution) -> None:
         if solution.bound > self.bound or self.relaxation in (None, relaxation):
@@ -168,12 +169,12 @@ class Root:
             if solution.status != Status.OK or work <= 0 or not (gained or shrinkage > SHRINKAGE):
                 return
             assert isinstance(form, LiftedForm)
-            if not form.errors(solution.values).max(initial=0.0) > 1e-9:
+            if not form.errors(solution.values).max(initial=0.0) > AT_BOUND:
                 return
             unit = optimise_bounds(
                 relaxation.linear_program(), factors, self.deadline, self.effort, work
             )
-            shrinkage = np.mean(form.upper[factors] - unit.upper[factors] + unit.lower[factors])
+            shrinkage = (form.upper[factors] - unit.upper[factors] + unit.lower[factors]).mean()
             lower, upper = form.model_box(unit.lower, unit.upper)
             box = Box(
                 np.maximum(lower, self.box.lower),

@@ -1,13 +1,11 @@
 """Tighten a box with linear programs: by minimising and maximising each column, or by duals."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.cuts.interface import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.model.deadline import Deadline
 from bilinsoc.model.problem import Problem

@@ -1,7 +1,7 @@
 """Local search in the reduced form: linearise the concave cost, solve the LP, and repeat.
 
 Each iterate is a vertex of the rows, so it is feasible, and a tangent overestimates a concave
-cost, so each is better than the last.
+cost, so each is better than the last. A kick leaves a local minimum by one LP with random slopes.
 """
 
 import math
@@ -9,82 +9,89 @@ import math
 import numpy as np
 
 from bilinsoc.model.arrays import Vector
-from bilinsoc.model.deadline import Deadline
-from bilinsoc.model.reduced import ReducedForm
+from bilinsoc.model.reduced import ReducedForm, charge
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.mccormick import mccormick
 from bilinsoc.relaxation.program import Effort
 from bilinsoc.relaxation.warm_lp import WarmLP
 from bilinsoc.search.standing import Standing
 
-T = dict(KICK=6)
+# A tangent at 0 is vertical. Each step takes its slopes no nearer to 0 than this share of the knee:
+# at first well away from it, so that a product which is still at 0 can come in.
+NEAREST = (1e-2, 1e-5, 1e-5, 1e-5, 1e-5, 1e-5, 1e-5)
 
-# A tangent at 0 is vertical. Slopes are taken no nearer to 0 than this share of the knee: at first
-# well away from it, so that a product which the start leaves at 0 can still come in.
-NEAREST = (3e-2, 1e-3, 1e-5, 1e-5, 1e-5, 1e-5, 1e-5, 1e-5)
+# Kicks go on from a worse local minimum if it is worse by about this share: simulated annealing.
+TEMPERATURE = 3e-4
 
 # A w this close to 0 is 0. The square root would turn the LP's noise into a cost.
 NOISE = 1e-11
 
 
 class Descent:
+    """Offers what it finds to the standing. Kicks start from `current`."""
+
     def __init__(self, form: ReducedForm, standing: Standing, rng: np.random.Generator) -> None:
-        self.form, self.standing, self.rng, self.deadline = form, standing, rng, standing.deadline
+        self.form, self.standing, self.rng = form, standing, rng
         self.program = mccormick(form)
         self.lp, self.effort = WarmLP(self.program), Effort()
-        self.best: Vector | None = None
-        self.value = math.inf
+        self.current, self.value = form.upper[: form.w_count], math.inf
 
-    def offer(self, w: Vector) -> float:
-        """Pass a point that satisfies the rows on to the standing, and return its objective."""
-        w = np.where(w[: self.form.w_count] < NOISE, 0.0, w[: self.form.w_count])
+    def offer(self, values: Vector) -> float:
+        """Take note of a point that satisfies the rows, and return its objective."""
+        w = values[: self.form.w_count]
+        w = np.where(w < NOISE, 0.0, w)
         value = self.form.objective(w)
-        if value < self.value - 1e-10 * abs(value) and self.standing.offer(
-            self.form.model_point(w)
-        ):
-            self.best, self.value = w, value
+        if value < self.standing.value - 1e-9 * abs(value):
+            self.standing.offer(self.form.model_point(w))
+        if value < self.value:
+            self.current, self.value = w, value
         return value
 
-    def descend(self, start: Vector, first_step: int = 0) -> None:
+    def descend(self, start: Vector) -> tuple[Vector, float]:
         """Follow tangents from `start`, which need not be feasible, to a local minimum."""
-        form, w, last = self.form, start, math.inf
-        for nearest in NEAREST[first_step:]:
-            ratio = np.clip(w[form.curved] / form.knee, nearest, 1.0)
-            cost = form.cost.copy()
-            cost[form.curved] += cost[form.w_count :] * (
-                (ratio**-0.5 - 1.0) / form.knee - form.slope
-            )
-            self.lp.set_cost(cost)
-            answer = self.lp.solve(self.deadline)
-            self.effort.count(answer, self.program)
-            if answer.status != Status.OK or answer.values is None:
-                return
-            w, value = answer.values, self.offer(answer.values)
-            if value >= last - 1e-9 * abs(value):
-                return
-            last = value
+        w, value = start, math.inf
+        for nearest in NEAREST:
+            step = self._minimise(self._tangents(w, nearest))
+            if step is None or (lower := self.offer(step)) >= value - 1e-9 * abs(lower):
+                break
+            w, value = step, lower
+        return w, value
 
     def kick(self, guide: Vector) -> None:
-        """Descend from the best point, with a few products where it differs from `guide` changed."""
-        if self.best is None:
-            return self.descend(guide)
-        form, start = self.form, self.best.copy()
-        count = form.w_count
-        apart = np.abs(guide[:count] - start) + 0.02 * ((start > 0) & (start < 1)) + 1e-3
-        chosen = self.rng.choice(
-            count,
-            min(count, 1 + self.rng.integers(T["KICK"])),
-            replace=False,
-            p=apart / apart.sum(),
-        )
-        start[chosen] = start[chosen] <= form.lower[chosen] + 1e-9
-        self.descend(start, first_step=1)
+        """Descend from near `current`. `guide` is the solution of a relaxation."""
+        form, rng = self.form, self.rng
+        w, strength = self.current[form.curved], rng.random() / 2
+        if rng.random() < 0.5:  # give some products a random, moderate slope
+            chosen = rng.random(w.size) < strength
+            slopes = np.where(chosen, 2.5 * rng.random(w.size), self._tangents(self.current, 1e-5))
+        else:  # charge each its average cost, a little towards the guide, with noise
+            between = np.maximum(w + strength * (guide[form.curved] - w), 0.03)
+            slopes = (
+                charge(between / form.knee) / between * rng.lognormal(0.0, 0.4, w.size) * (w < 1)
+            )
+        if (start := self._minimise(slopes)) is not None:
+            w, value = self.descend(start)
+            if value < self.value + TEMPERATURE * abs(value) * rng.exponential():
+                self.current, self.value = w[: form.w_count], value
 
     def search(self, guide: Vector, kicks: int, work: float) -> None:
         """Descend from the guide, and then kick so often, or for so much LP work."""
         work += self.effort.work
         self.descend(guide)
         for _ in range(kicks):
-            if self.effort.work > work or self.deadline.passed or self.standing.closed:
+            if self.effort.work > work or self.standing.deadline.passed or self.standing.closed:
                 return
             self.kick(guide)
+
+    def _tangents(self, w: Vector, nearest: float) -> Vector:
+        ratio = np.clip(w[self.form.curved] / self.form.knee, nearest, 1.0)
+        return (ratio**-0.5 - 1.0) / self.form.knee
+
+    def _minimise(self, slopes: Vector) -> Vector | None:
+        """The best vertex if each charge were linear, with these slopes."""
+        form, cost = self.form, self.form.cost.copy()
+        cost[form.curved] += cost[form.w_count :] * (slopes - form.slope)
+        self.lp.set_cost(cost)
+        answer = self.lp.solve(self.standing.deadline)
+        self.effort.count(answer, self.program)
+        return answer.values if answer.status == Status.OK else None

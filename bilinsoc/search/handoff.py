@@ -25,6 +25,9 @@ Engine = Callable[[Job], Status]
 # The root and the local search may take this share of the time each.
 ROOT_SHARE, LOCAL_SHARE = 0.25, 0.05
 
+# The LP work for tightening the root, about half a second: the solver will tighten too.
+ROOT_WORK = 2e7
+
 # A repair starts with steps of this share of each variable, and takes at most so many seconds.
 REPAIR_RADIUS, REPAIR_SECONDS = 1e-4, 0.3
 
@@ -72,7 +75,7 @@ def hand_off(standing: Standing, root: Root, run: Engine, seed: int) -> Status:
 def _prepared(standing: Standing, root: Root) -> Problem:
     deadline = standing.deadline
     try:
-        root.run(deadline.share(ROOT_SHARE))
+        root.run(deadline.share(ROOT_SHARE), ROOT_WORK)
     except UnboundedProductError as error:
         log.info("No root cuts: %s", error)
         return standing.problem

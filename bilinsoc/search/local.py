@@ -1,7 +1,7 @@
 """Good feasible points from a root's solution, by the local search that suits its form."""
 
 from bilinsoc.model.deadline import Deadline
-from bilinsoc.model.lifted import LiftedForm, lift
+from bilinsoc.model.lifted import LiftedForm
 from bilinsoc.model.reduced import ReducedForm, reduce
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.root import Root
@@ -20,13 +20,12 @@ def local_search(
     if root.relaxation is None or root.solution.status != Status.OK:
         return
     form, values = root.relaxation.form, root.solution.values
-    if isinstance(form, LiftedForm) and root.obstacle:
-        successive_lp(
-            standing, form.shift + form.scale * values[: form.variable_count], 0.5, deadline
-        )
-        return
-    if not isinstance(form, ReducedForm):
+    if isinstance(form, LiftedForm):
+        if root.obstacle:
+            start = form.shift + form.scale * values[: form.variable_count]
+            return successive_lp(standing, start, 0.5, deadline)
         form = reduce(form)
         values = values[form.source]
+    assert isinstance(form, ReducedForm)
     factor = 10 if thorough else 1
     Descent(form, standing, root.rng).search(values, factor * KICKS, factor * WORK)

@@ -15,11 +15,11 @@ from bilinsoc.relaxation.root import Root
 from bilinsoc.relaxation.tightening import optimise_bounds, tighten_by_duals, with_cutoff
 from bilinsoc.search.descent import Descent
 from bilinsoc.search.local import KICKS, WORK
-from bilinsoc.search.neighbourhood import search_neighbourhood
 from bilinsoc.search.standing import Standing
 from bilinsoc.search.tree import Tree
 
-T = dict(HEUR=0.1, RINS=0.1)
+# During the search, local search gets this share of the LP work: a sixth or so of the time.
+LOCAL_SHARE = 0.3
 
 # The root's cut loop may take this share of the time, which leaves some to use its solution.
 ROOT_SHARE = 0.8
@@ -27,6 +27,8 @@ ROOT_SHARE = 0.8
 # The root is tightened at most so often, and only while a pass closes this share of the gap left.
 # A pass spends at most TIGHTENING work on LPs: about a tenth of a second.
 PASSES, PAYS, TIGHTENING = 20, 0.05, 3e6
+
+RECALLED = Family("recalled", factory="")
 
 
 def solve_native(standing: Standing, root: Root) -> Status:
@@ -54,20 +56,14 @@ def _branch_and_cut(root: Root, descent: Descent) -> None:
     at_root = separators([CHORD, *root.plan.families], relaxation.form, rng)
     tree = Tree(relaxation, [entry for entry in at_root if not entry[0].delay], descent)
     solution = _tighten(tree, at_root)
-    pool, lower, upper = relaxation.pool, relaxation.lower, relaxation.upper
-    tree.separators = [*tree.separators, (Family("root", ""), _recall(pool.cuts))]
+    tree.separators = [*tree.separators, (RECALLED, _recall(relaxation.pool.cuts))]
     tree.branch(solution, max(solution.bound, root.bound))
     standing.raise_bound(tree.bound)
-    spent = 0.0
     while tree.is_open and not standing.closed and not standing.deadline.passed:
         tree.step()
         standing.raise_bound(tree.bound)
-        work = relaxation.effort.work
-        if descent.effort.work < T["HEUR"] * work:
-            (descent.kick if rng.random() < 0.5 else descent.descend)(tree.latest)
-        if spent < T["RINS"] * work and standing.nodes > 20:
-            search_neighbourhood(tree, pool, lower, upper, rng)
-            spent += relaxation.effort.work - work
+        if descent.effort.work < LOCAL_SHARE * relaxation.effort.work:
+            (descent.kick if rng.random() < 0.8 else descent.descend)(tree.latest)
 
 
 def _recall(cuts: LinearCuts) -> Separator:
@@ -90,8 +86,8 @@ def _tighten(tree: Tree, separators: Separators) -> Solution:
             break
         lower, upper = tighten_by_duals(form, solution, relaxation.lower, relaxation.upper, cutoff)
         relaxation.set_box(lower, upper)
-        inside = (solution.values > lower + 1e-9) & (solution.values < upper - 1e-9)
-        columns = form.curved[inside[form.curved] & (lower[form.curved] < form.knee)]
+        inside = relaxation.inside(solution)[form.curved]
+        columns = form.curved[inside & (lower[form.curved] < form.knee)]
         program = with_cutoff(relaxation.linear_program(), cutoff)
         box = optimise_bounds(program, columns, deadline, relaxation.effort, TIGHTENING)
         if not tree.narrow(box.lower, box.upper):

@@ -4,8 +4,6 @@ Each step replaces the products by their tangent planes, and lets the rows be vi
 Near a feasible point that is Newton's method, so it also repairs a solver's slightly wrong answer.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -17,7 +15,8 @@ from bilinsoc.relaxation.program import Program
 from bilinsoc.relaxation.warm_lp import WarmLP
 from bilinsoc.search.standing import Standing
 
-STEPS = 40
+# The search ends after so many steps, or at a feasible point that steps this short do not improve.
+STEPS, SETTLED = 40, 1e-4
 
 # A violation is priced at this many times the largest cost, on rows whose coefficients are near 1.
 PRICE = 1e3
@@ -30,13 +29,11 @@ def successive_lp(standing: Standing, start: Vector, radius: float, deadline: De
     """
     problem = standing.problem
     point = np.clip(np.where(problem.integer, np.round(start), start), problem.lower, problem.upper)
-    reach = np.full(point.size, np.inf)
-    reach[problem.products] = np.minimum(problem.upper - problem.lower, 1 + 4 * np.abs(point))[
-        problem.products
-    ]
+    factors, reach = np.unique(problem.products), np.full(point.size, np.inf)
+    reach[factors] = np.minimum(problem.upper - problem.lower, 1 + 4 * np.abs(point))[factors]
     reach[problem.integer] = 0.0
-    basis, stepped = None, 0.0
-    for _ in range(STEPS):
+    basis, last_step = None, np.zeros(point.size)
+    for count in range(STEPS):
         lp = WarmLP(_step_program(problem, point, radius * reach))
         if basis is not None:
             lp.basis = basis
@@ -45,14 +42,12 @@ def successive_lp(standing: Standing, start: Vector, radius: float, deadline: De
             return
         step, basis = answer.values[: point.size], lp.basis
         point = np.clip(point + step, problem.lower, problem.upper)
-        improved = standing.offer(point)
-        if not improved and problem.violation(point) <= FEASIBILITY and radius < 1e-4:
+        stuck = not standing.offer(point) and problem.violation(point) <= FEASIBILITY
+        if (stuck and radius < SETTLED) or not step.any():
             return
-        if np.abs(step).max() < 1e-12:
-            return
-        if np.dot(step, stepped * np.ones(point.size)) <= 0 or _ > STEPS // 2:
+        if step @ last_step <= 0 or count > STEPS // 2:  # it turned back, or time is short
             radius /= 2
-        stepped = step
+        last_step = step
 
 
 def _step_program(problem: Problem, point: Vector, reach: Vector) -> Program:

@@ -52,7 +52,7 @@ def test_plain_variables_may_join_the_products():
 def test_without_local_search_the_tree_still_reaches_the_optimum(seed, monkeypatch):
     problem = bs.generate(25, 20, 0.3, "mixed", seed)
     expected = bs.solve(problem, "native", "none", gap=1e-6).objective
-    monkeypatch.setattr(Descent, "descend", lambda self, *_, **__: self.offer(np.ones(20)))
+    monkeypatch.setattr(Descent, "_minimise", lambda self, slopes: np.ones(20))
     result = bs.solve(problem, gap=1e-6)
     assert result.status == "optimal" and result.objective == pytest.approx(expected, rel=2e-6)
     assert max(entry.bound for entry in result.history) <= expected + 1e-9
@@ -86,7 +86,7 @@ def test_ctrl_c_in_the_tree_returns_the_best_so_far(monkeypatch):
 def test_the_history_only_narrows():
     history = bs.solve(BRANCHING).history
     objectives = [entry.objective for entry in history if entry.objective is not None]
-    assert (np.diff([entry.bound for entry in history]) >= 0).all()
+    assert [entry.bound for entry in history] == sorted(entry.bound for entry in history)
     assert (np.diff(objectives) <= 0).all() and history[-1].gap <= 1e-4
 
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from bilinsoc.cuts.conic_rows import conic_rows
 from bilinsoc.cuts.cover.display import cut_formula
-from bilinsoc.model.notation import LATEX, TEXT
 from bilinsoc.cuts.cover.formulas import AT_ONE, AT_ZERO, IN_COVER
 from bilinsoc.cuts.cover.inequality import CoverInequality
 from bilinsoc.cuts.cover.partition import members
 from bilinsoc.cuts.interface import ConicCut
 from bilinsoc.errors import InputError
 from bilinsoc.model.arrays import Vector, real_array, whole_number
+from bilinsoc.model.notation import LATEX, TEXT
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -13,7 +13,7 @@ import numpy as np
 from bilinsoc.cuts.hull.oracle import Records, workspace
 from bilinsoc.cuts.hull.separation import separate
 from bilinsoc.cuts.hull.terms import CURVED, LINEAR, PRODUCT, TERM, excess
-from bilinsoc.cuts.interface import MIN_VIOLATION
+from bilinsoc.cuts.interface import AT_BOUND, MIN_VIOLATION
 from bilinsoc.cuts.kernel import kernel
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 
@@ -33,9 +33,6 @@ COLUMN = np.dtype(
 
 # Columns at a bound fill a row up to this many terms. More gave no stronger bound.
 FILL = 8
-
-# A value this close to a bound is at it.
-AT_BOUND = 1e-9
 
 # The point is moved this share of the way to the middle of the box before it is separated. Among
 # the many cuts that are deepest at a point on a face, that selects one that is also strong off
@@ -150,7 +147,7 @@ def _keep(
     target: Vector,
     weights: Vector,
 ) -> int:
-    """Make a term of each head, and count them. A variable's linear term joins its first product."""
+    """Make a term of each head, and count them. A factor's linear term joins its first product."""
     count = 0
     for kind in (PRODUCT, CURVED, LINEAR):
         for head in heads:

@@ -3,16 +3,23 @@
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.cuts.hull.rows import AT_BOUND, COLUMN, separate_rows
-from bilinsoc.cuts.hull.sums import walk_rows
+from bilinsoc.cuts.hull.rows import COLUMN, separate_rows
+from bilinsoc.cuts.hull.sums import CANCELLED, walk_rows
 from bilinsoc.cuts.hull.terms import LINEAR
 from bilinsoc.cuts.hull.view import View, view
-from bilinsoc.cuts.interface import LinearCuts, Point, Separator
+from bilinsoc.cuts.interface import AT_BOUND, LinearCuts, Point, Separator, sides
 from bilinsoc.model.arrays import EPSILON, Indices, Vector, entry_rows, row_sizes
 from bilinsoc.model.deadline import Deadline
-from bilinsoc.model.form import Form, sides
+from bilinsoc.model.form import Form
 
-T = dict(ROW_TERMS=14, SUM_TERMS=8, STEPS=5, WIDTH=10, TIGHT=0.2, NOISE=1, SUMS=2)
+# The most terms that a row, and a sum of rows, keeps unpooled.
+ROW_TERMS, SUM_TERMS = 14, 8
+
+# A row is nearly tight if its slack is below this share of its fractional columns' weight.
+TIGHT = 0.2
+
+# A round separates at most this many sums for each nearly tight row.
+SUMS = 2
 
 # Rows go to the kernel in batches, between which the deadline is asked.
 BATCH = 128
@@ -25,7 +32,7 @@ def hull_separator(form: Form, rng: np.random.Generator) -> Separator:
     def separate(point: Point) -> LinearCuts:
         unit = view(form, form_sides, point)
         rows = LinearCuts(unit.rows, unit.rhs)
-        return unit.to_form(_hull_cuts(rows, unit.columns, T["ROW_TERMS"], point.deadline))
+        return unit.to_form(_hull_cuts(rows, unit.columns, ROW_TERMS, point.deadline))
 
     return separate
 
@@ -43,7 +50,7 @@ def aggregated_separator(form: Form, rng: np.random.Generator) -> Separator:
         slack_columns, ranges = _slack_columns(unit)
         sums = _sums(unit, multipliers, ranges)
         columns = np.append(unit.columns, slack_columns)
-        cuts = _hull_cuts(sums, columns, T["SUM_TERMS"], point.deadline)
+        cuts = _hull_cuts(sums, columns, SUM_TERMS, point.deadline)
         return unit.to_form(_without_slacks(cuts, unit, ranges))
 
     return separate
@@ -81,22 +88,23 @@ def _multipliers(unit: View, rng: np.random.Generator) -> sp.csr_array:
     depth = np.minimum(values, 1.0 - values)
     depth[depth <= AT_BOUND] = 0.0
     slack = np.maximum(unit.rows @ values - unit.rhs, 0.0)
-    tight = slack < T["TIGHT"] * (abs(unit.rows) @ depth)
+    tight = slack < TIGHT * (abs(unit.rows) @ depth)
     part = unit.rows.copy()
     part.data *= tight[entry_rows(part)] & (depth[part.indices] > 0)
     part.eliminate_zeros()
-    noise = 1.0 - T["NOISE"] * rng.random(depth.size)
-    firsts = rng.permutation(np.flatnonzero(tight))
     starts, rows, factors = walk_rows(
-        _arrays(part), _arrays(part.tocsc()), depth, slack, firsts, T["STEPS"], noise, T["WIDTH"]
+        _arrays(part),
+        _arrays(part.tocsc()),
+        depth,
+        slack,
+        np.flatnonzero(tight),
+        rng.random(depth.size),
     )
     sums = sp.csr_array((factors, rows, starts), shape=(starts.size - 1, slack.size))
     # Two walks may reach one sum, up to a factor; a random projection finds those.
-    probe = rng.random(slack.size)
-    _, distinct = np.unique(
-        np.round(np.abs(sums @ probe) / (abs(sums) @ np.ones(slack.size)), 9), return_index=True
-    )
-    sums = sums[distinct[rng.permutation(distinct.size)[: int(T["SUMS"] * tight.sum())]]]
+    prints = np.abs(sums @ rng.random(slack.size)) / abs(sums).sum(axis=1)
+    distinct = np.unique(np.round(prints, 9), return_index=True)[1]
+    sums = sums[rng.permutation(distinct)[: SUMS * tight.sum()]]
     return sp.vstack([sums, -sums], format="csr")
 
 
@@ -117,7 +125,7 @@ def _sums(unit: View, multipliers: sp.csr_array, ranges: Vector) -> LinearCuts:
     rows = sp.hstack([multipliers @ unit.rows, subtracted], format="csr")
     owner, count = entry_rows(rows), rows.shape[0]
     error = (np.diff(multipliers.indptr) + 4) * EPSILON * (abs(multipliers) @ ranges)
-    cancelled = np.abs(rows.data) < AT_BOUND * row_sizes(rows)[owner]
+    cancelled = np.abs(rows.data) < CANCELLED * row_sizes(rows)[owner]
     error += np.bincount(owner, np.abs(rows.data) * cancelled, count)
     rows.data[cancelled] = 0.0
     rows.eliminate_zeros()

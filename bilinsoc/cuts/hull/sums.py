@@ -20,6 +20,13 @@ STEEPEST = 1e3
 # A walk compares at most this many rows at each step.
 CHOICES = 16
 
+# A walk adds at most so many rows. It keeps the sums with at most so many fractional columns, and
+# gives up at twice that: wider sums are seldom violated.
+STEPS, WIDTH = 5, 10
+
+# A smaller coefficient has cancelled.
+CANCELLED = 1e-9
+
 
 @kernel
 def walk_rows(
@@ -28,27 +35,25 @@ def walk_rows(
     depth: Vector,
     slack: Vector,
     firsts: Indices,
-    steps: int,
     noise: Vector,
-    width: int,
 ) -> tuple[Indices, Indices, Vector]:
     """The multipliers of the sums, as CSR arrays over the rows.
 
     `by_row` and `by_column` are the CSR and CSC arrays of the nearly tight rows on the fractional
-    columns. `depth` is each column's distance from its nearer bound, and `noise` a factor that
-    varies which column counts as heaviest.
+    columns. `depth` is each column's distance from its nearer bound, and `noise` a random factor
+    that varies which column counts as heaviest.
     """
-    starts = np.zeros(firsts.size * steps + 1, np.int64)
-    rows = np.empty(firsts.size * steps * (steps + 3) // 2, np.int64)
+    starts = np.zeros(firsts.size * STEPS + 1, np.int64)
+    rows = np.empty(firsts.size * STEPS * (STEPS + 3) // 2, np.int64)
     factors = np.empty(rows.size)
     total, seen = np.zeros(depth.size), np.zeros(depth.size, np.bool_)
     support = np.empty(depth.size, np.int64)
-    path, path_factors = np.empty(steps + 1, np.int64), np.empty(steps + 1)
+    path, path_factors = np.empty(STEPS + 1, np.int64), np.empty(STEPS + 1)
     count = 0
     for first in firsts:
         path[0], path_factors[0] = first, 1.0
         length = _add(by_row, first, 1.0, total, seen, support, 0)
-        for step in range(1, steps + 1):
+        for step in range(1, STEPS + 1):
             row, factor = _next_row(
                 by_row, by_column, depth, slack, noise, total, support[:length], path[:step]
             )
@@ -58,10 +63,10 @@ def walk_rows(
             length = _add(by_row, row, factor, total, seen, support, length)
             fractional = 0
             for column in support[:length]:
-                fractional += abs(total[column]) > 1e-9
-            if fractional > 2 * width:
+                fractional += abs(total[column]) > CANCELLED
+            if fractional > 2 * WIDTH:
                 break
-            if fractional > width:
+            if fractional > WIDTH:
                 continue
             for k in range(step + 1):
                 rows[starts[count] + k], factors[starts[count] + k] = path[k], path_factors[k]
@@ -100,7 +105,7 @@ def _next_row(
 ) -> tuple[int, float]:
     """The row and multiplier that best cancel the heaviest column that can be; row −1 if none."""
     starts, rows, data = by_column
-    best, best_factor, heaviest = -1, 0.0, 1e-9
+    best, best_factor, heaviest = -1, 0.0, CANCELLED
     for column in support:
         weight = abs(total[column]) * depth[column] * noise[column]
         if weight <= heaviest:

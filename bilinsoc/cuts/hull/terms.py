@@ -50,7 +50,7 @@ Spot = tuple[float, float, float]
 # size. The cost found for a PRODUCT term may be too high by this share of its prices.
 TANGENCY_ERROR = 4 * math.sqrt(EPSILON)
 
-charge = kernel(reduced.charge)
+charge: Any = kernel(reduced.charge)  # here on one number, not on an array
 
 
 @kernel

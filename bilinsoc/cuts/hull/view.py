@@ -9,7 +9,7 @@ from bilinsoc.cuts.hull.rows import COLUMN
 from bilinsoc.cuts.hull.terms import CURVED, LINEAR, PRODUCT
 from bilinsoc.cuts.interface import LinearCuts, Point
 from bilinsoc.model.arrays import EPSILON, Indices, Vector, entry_rows
-from bilinsoc.model.form import Form, Sides
+from bilinsoc.model.form import Form
 from bilinsoc.model.lifted import LiftedForm
 from bilinsoc.model.reduced import ReducedForm, chord
 
@@ -42,7 +42,8 @@ class View:
         data = rows.data / self.width[rows.indices]
         tilted = rows.data * self.tilt[rows.indices]
         moved = data * self.lower[rows.indices]
-        sizes = np.abs(rows.data) + np.abs(moved) + np.abs(tilted) * self._reach(rows.indices)
+        reach = (self.lower + self.width)[self.partner[rows.indices]]
+        sizes = np.abs(rows.data) + np.abs(moved) + np.abs(tilted) * reach
         error = (np.diff(rows.indptr) + 8) * EPSILON * np.bincount(owner, sizes, len(cuts))
         places = (np.tile(owner, 2), np.append(rows.indices, self.partner[rows.indices]))
         return LinearCuts(
@@ -50,11 +51,8 @@ class View:
             cuts.rhs + np.bincount(owner, moved, len(cuts)) - error,
         )
 
-    def _reach(self, columns: Indices) -> Vector:
-        return (self.lower + self.width)[self.partner[columns]]
 
-
-def view(form: Form, sides: Sides, point: Point) -> View:
+def view(form: Form, sides: LinearCuts, point: Point) -> View:
     size = form.cost.size
     boxed = np.isfinite(point.upper - point.lower)
     lower = np.where(boxed, point.lower, 0.0)
@@ -73,7 +71,7 @@ def view(form: Form, sides: Sides, point: Point) -> View:
     return result
 
 
-def _on_unit_box(sides: Sides, lower: Vector, range_: Vector) -> tuple[sp.csr_array, Vector]:
+def _on_unit_box(sides: LinearCuts, lower: Vector, range_: Vector) -> tuple[sp.csr_array, Vector]:
     rows, count = sides.rows, sides.rhs.size
     owner = entry_rows(rows)
     data, moved = rows.data * range_[rows.indices], rows.data * lower[rows.indices]
