@@ -167,6 +167,8 @@ def _solve_sdp(problem: Problem, groups: list[Indices], deadline: Deadline) -> t
     cones = [cp.PSD(with_one[layout]) for layout in layouts]
     solver = "CLARABEL" if max(map(len, groups)) <= INTERIOR_POINT else "SCS"
     answer = solve_model(program, model, solver, deadline, cones)
+    if answer.status == Status.UNBOUNDED:  # it cannot be, since McCormick is not
+        return Status.SOLVER_ERROR, -math.inf
     if answer.row_duals is None or any(cone.dual_value is None for cone in cones):
         return (
             Status.SOLVER_ERROR if answer.status == Status.INFEASIBLE else answer.status

@@ -1,4 +1,4 @@
-"""The one way in which this package compiles a function."""
+"""How this package compiles its functions."""
 
 import logging
 import time
@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from bilinsoc.model.deadline import CLOCK
 
@@ -22,6 +23,11 @@ def kernel(function: Function) -> Function:
         return numba.njit(cache=True, error_model="numpy")(function)
     except RuntimeError:  # no folder takes a cache, so every process compiles anew
         return numba.njit(error_model="numpy")(function)
+
+
+def inner(function: Function) -> Function:
+    """Let kernels call a function. It gets no wrapper or cache of its own, and so compiles fast."""
+    return register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function)
 
 
 class _CompileWatch(event.Listener):

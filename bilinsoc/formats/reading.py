@@ -47,6 +47,11 @@ def read(path: PathLike) -> Problem:
         raise InputError(f"{shown(file)}{line}: {error}") from None
 
 
+def is_model_file(path: Path) -> bool:
+    """Whether the name ends as those that `read` takes do."""
+    return extension(path) in _READERS
+
+
 def _read(file: Path) -> Problem:
     if os.path.isdir(file):
         raise FileError("this is a directory, not a model file")

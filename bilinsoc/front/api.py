@@ -90,20 +90,23 @@ def solve(
     if not_negative(gap, "the gap") == math.inf:
         raise InputError("the gap must be finite")
     standing = Standing(checked_problem(problem), gap, deadline, progress)
-    root = Root(problem, cuts, "auto", seeded(seed), lambda _: standing.raise_bound(root.bound))
-    engine = _chosen_engine(engine, root)
+    root = Root(problem, cuts, "auto", seeded(seed), lambda _: standing.take_bound(root))
+    chosen = _chosen_engine(engine, root)
     with deadline.catching_ctrl_c():
         try:
-            if engine == "native":
+            if chosen == "native":
                 from bilinsoc.search.native import solve_native  # importing Numba is slow
 
                 status = solve_native(standing, root)
+                if status == Status.SOLVER_ERROR and engine.lower() == "auto":
+                    chosen = "scip"
+                    status = handoff.run_checked(standing, problem, handoff.engine(chosen), seed)
             else:
-                status = handoff.hand_off(standing, root, handoff.engine(engine), seed)
+                status = handoff.hand_off(standing, root, handoff.engine(chosen), seed)
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
     standing.conclude(status)
-    return solve_result(standing, status, engine, time.perf_counter() - started)
+    return solve_result(standing, status, chosen, time.perf_counter() - started)
 
 
 def check_sdp(problem: Problem, time_limit: float | None = None) -> "SdpCheck":

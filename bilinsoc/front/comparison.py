@@ -12,6 +12,7 @@ from bilinsoc.front.arguments import checked_problem, deadline_in
 from bilinsoc.front.results import BoundResult, bound_result
 from bilinsoc.front.tables import html_table, number, percent, text_table
 from bilinsoc.model.deadline import Deadline
+from bilinsoc.model.generator import generate
 from bilinsoc.model.problem import Problem
 from bilinsoc.relaxation.plan import family_names
 from bilinsoc.relaxation.root import Root
@@ -24,6 +25,9 @@ RELAXATIONS = ("none", "orthogonal", "paper", "cover", "hull", "auto")
 
 # Without the reduced form, local search is weak, and SCIP looks for a solution for this long.
 SCIP_SECONDS = 3.0
+
+# Each relaxation runs on this first, so that its time leaves out imports and compilation.
+WARM_UP = generate(m=8, n=8, p=0.3)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,6 +93,7 @@ def compare(
     strongest: Root | None = None
     with deadline.catching_ctrl_c():
         for done, name in enumerate(names):
+            run_root(WARM_UP, name, solver, deadline.share(0.1), seed, None)
             started, share = time.perf_counter(), deadline.share(1 / (len(names) - done + 1))
             root = run_root(problem, name, solver, share, seed, None)
             results[name] = bound_result(root, time.perf_counter() - started)

@@ -47,7 +47,7 @@ def rounds(results: Mapping[str, "BoundResult"], best: float | None, ax: Any) ->
     if relative:
         ax.set_ylim(-2, 102)
     if any(results):
-        ax.legend(title="cuts", loc="lower right")
+        ax.legend(title="cuts", loc="best")
     return ax
 
 

@@ -8,7 +8,7 @@ from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.notation import LATEX, scaled, spelled, summed
 from bilinsoc.model.problem import Problem
 
-TERMS, ROWS, BOUNDS = 6, 5, 4
+TERMS, ROWS, BOUNDS = 4, 4, 3
 
 
 def latex(problem: Problem) -> str:
@@ -59,6 +59,7 @@ def _more(count: int, what: str) -> list[str]:
 
 def _name(name: str) -> str:
     """`x3` and `x[3]` get a subscript. Of any other name, only harmless characters are shown."""
-    if match := re.fullmatch(r"([A-Za-z])(?:\[?([0-9,]+)\]?)?", name):
-        return f"{match[1]}_{{{match[2]}}}" if match[2] else name
-    return r"\text{" + re.sub(r"[^A-Za-z0-9.,()\[\]]", "-", name) + "}"
+    match = re.fullmatch(r"([A-Za-z]+)(?:\[?([0-9,]+)\]?)?", name)
+    stem = match[1] if match else re.sub(r"[^A-Za-z0-9.,()\[\]]", "-", name)
+    stem = stem if len(stem) == 1 else rf"\text{{{stem}}}"
+    return f"{stem}_{{{match[2]}}}" if match and match[2] else stem

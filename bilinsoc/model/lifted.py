@@ -1,18 +1,21 @@
 """The lifted form: the model on the unit box, with one more column for each product."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.errors import InputError
-from bilinsoc.model.arrays import EPSILON, Indices, Vector, row_sizes
+from bilinsoc.model.arrays import EPSILON, Indices, Vector, power_of_two, row_sizes
 from bilinsoc.model.form import Form, normalised
 from bilinsoc.model.problem import Problem
 
 # A variable that is in no product and has a bound beyond this keeps its own units. Such a bound
 # usually stands for "none", and scaling by it would dwarf the rest of the variable's rows.
 WIDE = 1e7
+
+# It is scaled if its coefficients are all below this share of their rows' largest.
+DWARFED = 1e-3
 
 # The rounding analysis assumes that nothing overflows or underflows. So a larger number is refused,
 # a narrower range is widened, and each restated row is loosened by UNDERFLOW.
@@ -24,7 +27,7 @@ class LiftedForm(Form):
     """Columns (x, w): the n variables, then w[p] = x[i]·x[j] for (i, j) = pairs[p].
 
     The model's variable is z = shift + scale·x. It runs over [0, 1], and a fixed one has scale 0
-    and sits at x = 0; but an unbounded or WIDE one in no product keeps its units and bounds.
+    and sits at x = 0; but an unbounded or WIDE one in no product is not shifted, and keeps its range.
     """
 
     pairs: Indices
@@ -83,7 +86,7 @@ def lift(problem: Problem, lower: Vector, upper: Vector) -> LiftedForm:
     inverse = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)
     embedding, offset = _affine_map(problem.products, -shift * inverse, inverse)
     free = scale > 0
-    return LiftedForm(
+    form = LiftedForm(
         cost=restated[[-1]].toarray().ravel(),
         constant=float(_less(problem.sign * np.array(problem.constant), -moved[-1], error[-1])),
         lower=np.append(np.where(boxed, 0.0, lower), np.zeros(len(problem.products))),
@@ -96,6 +99,26 @@ def lift(problem: Problem, lower: Vector, upper: Vector) -> LiftedForm:
         pairs=problem.products,
         shift=shift,
         scale=scale,
+    )
+    return _in_row_units(form, np.flatnonzero(~boxed))
+
+
+def _in_row_units(form: LiftedForm, unboxed: Indices) -> LiftedForm:
+    """Scale up each unboxed column that is dwarfed in all its rows, exactly, by a power of two."""
+    sizes = row_sizes(sp.csr_array(form.rows[:, unboxed].T))
+    dwarfed = (sizes < DWARFED) & (sizes > NARROWEST)
+    if not dwarfed.any():
+        return form
+    factors = np.ones(form.cost.size)
+    factors[unboxed[dwarfed]] = 1.0 / power_of_two(sizes[dwarfed])
+    return replace(
+        form,
+        cost=form.cost * factors,
+        lower=form.lower / factors,
+        upper=form.upper / factors,
+        rows=sp.csr_array(form.rows @ sp.diags_array(factors)),
+        embedding=sp.csr_array(sp.diags_array(1.0 / factors) @ form.embedding),
+        scale=form.scale * factors[: form.variable_count],
     )
 
 

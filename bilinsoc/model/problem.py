@@ -105,6 +105,15 @@ class Problem:
         """`linear` and `quadratic` side by side."""
         return sp.hstack([self.linear, self.quadratic], format="csr")
 
+    @property
+    def reach(self) -> Vector:
+        """The largest absolute value of each variable, and then of each product."""
+        sizes = np.maximum(np.abs(self.lower), np.abs(self.upper))
+        factors = sizes[self.products]
+        return np.append(
+            sizes, np.where(factors.all(axis=1, keepdims=True), factors, 0.0).prod(axis=1)
+        )
+
     def objective(self, point: Any) -> float:
         """The objective at a point: a vector in the order of `names`, or a name -> value dict."""
         z, w = self._with_products(point)

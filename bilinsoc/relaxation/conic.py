@@ -114,8 +114,11 @@ def solve_model(
     try:
         data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
     except cp.SolverError:
+        fault = (
+            "takes no second-order cones" if len(program.cones) else "cannot take this relaxation"
+        )
         raise SolverUnavailableError(
-            f"the solver {solver.lower()} takes no second-order cones; choose clarabel"
+            f"the solver {solver.lower()} {fault}; choose clarabel"
         ) from None
     if solver in _TIME_OPTION and math.isfinite(deadline.seconds):
         options[_TIME_OPTION[solver]] = max(deadline.remaining, 1e-3)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.cuts.kernel import kernel
+from bilinsoc.cuts.kernel import inner, kernel
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector
 
 # Each pass reads every row once. They end when none gains this share of a column's range.
@@ -76,7 +76,7 @@ def _propagate(rows: Any, pairs: Indices, box: Any) -> bool:
     return True
 
 
-@kernel
+@inner
 def _side(indices: Indices, data: Vector, sign: float, rhs: float, box: Any) -> int:
     """Use sign·row ≥ rhs. Return 1 if a bound gained much, 0 if none did, −1 if it cannot hold."""
     lower, upper, _ = box
@@ -104,7 +104,7 @@ def _side(indices: Indices, data: Vector, sign: float, rhs: float, box: Any) -> 
     return int(gained)
 
 
-@kernel
+@inner
 def _product(w: int, x: int, y: int, box: Any) -> bool:
     """Bound w = x·y by its factors, and each factor by the other two."""
     lower, upper, _ = box
@@ -129,7 +129,7 @@ def _product(w: int, x: int, y: int, box: Any) -> bool:
     return gained
 
 
-@kernel
+@inner
 def _times(a: float, b: float, c: float, d: float) -> tuple[float, float]:
     """The range of [a, b]·[c, d], where 0·∞ is 0."""
     low, high = np.inf, -np.inf
@@ -139,7 +139,7 @@ def _times(a: float, b: float, c: float, d: float) -> tuple[float, float]:
     return low, high
 
 
-@kernel
+@inner
 def _narrow(column: int, low: float, high: float, box: Any) -> bool:
     """Intersect a column's range with [low, high], widened by rounding. True if it gained much."""
     lower, upper, integer = box

@@ -131,7 +131,7 @@ class Relaxation:
                 or _infeasibility(program, self._fresh(_elastic(program), deadline))
                 or (Solution(deadline.status if deadline.passed else Status.SOLVER_ERROR))
             )
-        if answer.values is None or answer.row_duals is None:
+        if answer.status == Status.UNBOUNDED or answer.values is None or answer.row_duals is None:
             return Solution(Status.SOLVER_ERROR if answer.status == Status.OK else answer.status)
         bound = safe_bound(program, answer.row_duals, answer.cone_duals)
         size = self.form.cost.size

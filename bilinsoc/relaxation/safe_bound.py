@@ -75,7 +75,10 @@ def _linear_bound(program: Program, duals: Vector) -> SafeBound:
     open_below, open_above = np.isinf(program.lower), np.isinf(program.upper)
     unproved = (open_below & (high > 0)) | (open_above & (low < 0))
     reduced_costs = np.maximum(low, 0.0) + np.minimum(high, 0.0)
-    if (np.abs(residual) > FORGIVEN * (magnitude + np.abs(program.cost).max()))[unproved].any():
+    if (
+        unproved.any()
+        and (np.abs(residual) > FORGIVEN * (magnitude + program.cost_unit))[unproved].any()
+    ):
         return SafeBound(-math.inf, True, reduced_costs)
     # An infinite end is not the cheaper one, or is forgiven: any other point may stand in for it.
     lower = np.where(open_below, np.where(open_above, 0.0, program.upper), program.lower)

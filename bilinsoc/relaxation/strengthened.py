@@ -54,11 +54,8 @@ def _with_cuts(problem: Problem, form: Form, linear: LinearCuts, conic: list[Con
 
     embedding = sp.block_diag([form.embedding, sp.eye_array(extra + cones)], format="csr")
     offset = np.append(form.offset, np.zeros(extra + cones))
-    reach = np.maximum(np.abs(problem.lower), np.abs(problem.upper))
     reach_added = np.maximum(np.abs(added.lower), np.abs(added.upper))
-    reach = np.concatenate(
-        [reach, reach[problem.products].prod(axis=1), reach_added, np.ones(cones)]
-    )
+    reach = np.concatenate([problem.reach, reach_added, np.ones(cones)])
     rows, rhs = _restated(cuts, embedding, offset, reach)
 
     v = added.cones[:, 0] - form.cost.size + n

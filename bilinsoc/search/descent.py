@@ -20,8 +20,8 @@ from bilinsoc.search.standing import Standing
 # at first well away from it, so that a product which is still at 0 can come in.
 NEAREST = (1e-2, 1e-5, 1e-5, 1e-5, 1e-5, 1e-5, 1e-5)
 
-# Kicks go on from a worse local minimum if it is worse by about this share: simulated annealing.
-TEMPERATURE = 3e-4
+# Kicks go on from a local minimum that is worse by about this share of a product's mean charge.
+TEMPERATURE = 0.08
 
 # A w this close to 0 is 0. The square root would turn the LP's noise into a cost.
 NOISE = 1e-11
@@ -34,6 +34,7 @@ class Descent:
         self.form, self.standing, self.rng = form, standing, rng
         self.program = mccormick(form)
         self.lp, self.effort = WarmLP(self.program), Effort()
+        self.temperature = TEMPERATURE * form.cost[form.w_count :].sum() / max(form.curved.size, 1)
         self.current, self.value = form.upper[: form.w_count], math.inf
 
     def offer(self, values: Vector) -> float:
@@ -71,7 +72,7 @@ class Descent:
             )
         if (start := self._minimise(slopes)) is not None:
             w, value = self.descend(start)
-            if value < self.value + TEMPERATURE * abs(value) * rng.exponential():
+            if value < self.value + self.temperature * rng.exponential():
                 self.current, self.value = w[: form.w_count], value
 
     def search(self, guide: Vector, kicks: int, work: float) -> None:

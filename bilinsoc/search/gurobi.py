@@ -61,7 +61,7 @@ def _build(model: Any, job: Job) -> list[Any]:
             model.addConstr(row >= lower)
         if lower < upper < np.inf:
             model.addConstr(row <= upper)
-    model.setObjective(polynomial(*job.objective()) + problem.sign * problem.constant)
+    model.setObjective(polynomial(*job.objective()) + job.constant)
     if job.start is not None:
         model.update()
         model.setAttr("Start", variables[: job.start.size], job.start.tolist())
@@ -82,7 +82,7 @@ def _solve(model: Any, variables: list[Any], job: Job) -> Status:
     settings = {
         "NonConvex": 2,
         "MIPGap": job.gap,
-        "MIPGapAbs": job.gap * job.standing.unit,
+        "MIPGapAbs": job.absolute_gap,
         "TimeLimit": job.deadline.remaining,
         "FeasibilityTol": job.tolerance,
         "IntFeasTol": job.tolerance,

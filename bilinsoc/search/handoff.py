@@ -34,6 +34,9 @@ REPAIR_RADIUS, REPAIR_SECONDS = 1e-4, 0.3
 # The feasibility tolerance of a second attempt, after an answer that failed its check.
 STRICT = 1e-9
 
+# SCIP follows an unbounded product to its own infinity, 1e20, and calls that optimal.
+ENDLESS = 1e19
+
 
 def engine(name: str) -> Engine:
     try:
@@ -47,17 +50,23 @@ def engine(name: str) -> Engine:
 
 def hand_off(standing: Standing, root: Root, run: Engine, seed: int) -> Status:
     """Algorithm 1's last step. Without cut families, the solver gets the model as it is."""
-    problem, deadline = standing.problem, standing.deadline
-    model = _prepared(standing, root) if root.plan.families else problem
+    model = _prepared(standing, root) if root.plan.families else standing.problem
     if root.status == Status.INFEASIBLE and root.safe:
         return Status.INFEASIBLE
-    own_bound = standing.bound
+    return run_checked(standing, model, run, seed)
+
+
+def run_checked(standing: Standing, model: Problem, run: Engine, seed: int) -> Status:
+    """Solve `model`. If the answer fails a check, solve the user's own model more strictly."""
+    problem, deadline, own_bound = standing.problem, standing.deadline, standing.bound
     for job in (Job(model, standing, seed), Job(problem, standing, seed, STRICT)):
         if standing.closed or deadline.passed:
             break
         status = run(job)
         if job.rejected is not None:
             successive_lp(standing, job.rejected, REPAIR_RADIUS, Deadline(REPAIR_SECONDS))
+        if standing.value < -ENDLESS:
+            return Status.UNBOUNDED
         if status == Status.INFEASIBLE or standing.contradicted:
             if standing.point is None:
                 return Status.INFEASIBLE
@@ -81,7 +90,7 @@ def _prepared(standing: Standing, root: Root) -> Problem:
         return standing.problem
     if root.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return standing.problem
-    standing.raise_bound(root.bound)
+    standing.take_bound(root)
     local_search(standing, root, deadline.share(LOCAL_SHARE))
     return strengthened(standing.problem, root)
 

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
 from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.deadline import Deadline
 from bilinsoc.model.problem import FEASIBILITY, Problem
-from bilinsoc.search.standing import Standing
+from bilinsoc.search.standing import Standing, magnification, magnified
 
 
 @dataclass
@@ -26,6 +27,15 @@ class Job:
     tolerance: float = FEASIBILITY
     rejected: Vector | None = None
 
+    def __post_init__(self) -> None:
+        """Scale small rows and a small objective up, past the solver's absolute tolerances."""
+        problem = self.problem = magnified(self.problem)
+        costs = np.append(problem.cost, problem.product_cost)
+        reach = np.where(np.isfinite(problem.reach), problem.reach, 1.0)
+        self.factor = float(magnification(sp.csr_array(costs[None, :]), reach)[0])
+        self.costs = self.factor * problem.sign * costs
+        self.constant = self.factor * problem.sign * problem.constant
+
     @property
     def deadline(self) -> Deadline:
         return self.standing.deadline
@@ -34,6 +44,10 @@ class Job:
     def gap(self) -> float:
         """A little tighter than asked, which leaves room to repair the solver's point."""
         return 0.9 * self.standing.target
+
+    @property
+    def absolute_gap(self) -> float:
+        return self.gap * self.factor * self.standing.unit
 
     @property
     def start(self) -> Vector | None:
@@ -50,8 +64,7 @@ class Job:
                 yield rows.indices[entries], rows.data[entries], float(lower), float(upper)
 
     def objective(self) -> tuple[Indices, Vector]:
-        costs = self.problem.sign * np.append(self.problem.cost, self.problem.product_cost)
-        return np.flatnonzero(costs), costs[costs != 0]
+        return np.flatnonzero(self.costs), self.costs[self.costs != 0]
 
     def found(self, values: Vector) -> None:
         problem = self.standing.problem
@@ -63,4 +76,4 @@ class Job:
 
     def bounded(self, bound: float, nodes: int) -> None:
         self.standing.nodes = nodes
-        self.standing.raise_bound(bound)
+        self.standing.raise_bound(bound / self.factor)

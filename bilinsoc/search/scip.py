@@ -34,7 +34,7 @@ def run(job: Job) -> Status:
         model.setParams(
             {
                 "limits/gap": job.gap,
-                "limits/absgap": job.gap * job.standing.unit,
+                "limits/absgap": job.absolute_gap,
                 "limits/time": min(job.deadline.remaining, 1e20),
                 "numerics/feastol": job.tolerance,
                 "randomization/randomseedshift": job.seed % 2**30,
@@ -72,13 +72,13 @@ def _build(model: Any, job: Job) -> list[Any]:
         model.addCons(row, f"r{number}")
 
     columns, coefficients = job.objective()
-    objective = polynomial(columns, coefficients) + problem.sign * problem.constant
+    objective = polynomial(columns, coefficients) + job.constant
     start = dict(enumerate(job.start)) if job.start is not None else {}
     every = list(variables)
     if problem.product_cost.any():  # SCIP takes only a linear objective
         every.append(model.addVar("objective", lb=None))
         model.addCons(objective <= every[-1], "objective")
-        objective, start[len(variables)] = every[-1], job.standing.value
+        objective, start[len(variables)] = every[-1], job.factor * job.standing.value
     model.setObjective(objective)
     if job.start is not None:
         solution = model.createSol() if len(start) == len(every) else model.createPartialSol()

@@ -2,17 +2,24 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
-from bilinsoc.model.arrays import Vector
+from bilinsoc.model.arrays import Vector, power_of_two, row_sizes
 from bilinsoc.model.deadline import Deadline
 from bilinsoc.model.problem import FEASIBILITY, Problem
 from bilinsoc.model.status import Status
+from bilinsoc.relaxation.root import Root
 
-# A gap is relative to the objective, or to this share of the typical cost if that is larger.
+# A gap is relative to the objective, or to this if that is larger. In a model whose objective terms
+# are typically below 1, it is this share of such a term.
 NEAR_ZERO = 1e-2
+
+# A row or an objective whose terms all stay below this is small: it is scaled up for a solver, and
+# checked in those units. An absolute 1e-6 would accept almost any point.
+SMALL = 2.0**-4
 
 # The smallest gap that the LP's tolerances let a search close.
 LEAST_GAP = 1e-7
@@ -37,7 +44,10 @@ class Progress:
 
 
 class Standing:
-    """`value` and `bound` are for minimisation; `point` is feasible for the user's own model."""
+    """`value` and `bound` are for minimisation; `point` is feasible for the user's own model.
+
+    `proved` is the part of the bound that rests on no outside solver.
+    """
 
     def __init__(
         self,
@@ -49,7 +59,11 @@ class Standing:
         self.problem, self.deadline, self.on_progress = problem, deadline, on_progress
         self.target = max(gap, LEAST_GAP)
         costs = np.abs(np.append(problem.cost, problem.product_cost))
-        self.unit = NEAR_ZERO * (float(np.median(costs[costs > 0])) if costs.any() else 1.0)
+        terms = costs[costs > 0] * problem.reach[costs > 0]
+        typical = float(np.median(terms[terms > 0])) if terms.any() else 1.0
+        self.unit = NEAR_ZERO * min(typical, 1.0)
+        self.magnified = magnified(problem)
+        self.proved = -math.inf
         self.point: Vector | None = None
         self.value, self.bound, self.nodes = math.inf, -math.inf, 0
         self.history: list[Progress] = []
@@ -67,7 +81,7 @@ class Standing:
     @property
     def contradicted(self) -> bool:
         """Whether the bound passes the solution by more than tolerances can explain."""
-        return self.bound > self.value + CONTRADICTION * max(abs(self.value), self.unit)
+        return self._passes(self.bound, self.value)
 
     @property
     def cutoff(self) -> float:
@@ -85,14 +99,23 @@ class Standing:
             np.where(problem.integer, np.round(point), point), problem.lower, problem.upper
         )
         for candidate in (tidy + 0.0, point):
-            if problem.violation(candidate) <= FEASIBILITY:
+            if self.magnified.violation(candidate) <= FEASIBILITY:
                 value = problem.sign * problem.objective(candidate)
-                if value >= self.value:
+                if value >= self.value or self._passes(self.proved, value):
                     return False
                 self.point, self.value = candidate, value
                 self.note(now=True)
                 return True
         return False
+
+    def _passes(self, bound: float, value: float) -> bool:
+        return bound > value + CONTRADICTION * max(abs(value), self.unit)
+
+    def take_bound(self, root: Root) -> None:
+        """Take the root's bound, if it is safe."""
+        if root.safe:
+            self.proved = max(self.proved, root.bound)
+            self.raise_bound(root.bound)
 
     def raise_bound(self, bound: float) -> None:
         first, self.bound = self.bound == -math.inf, max(self.bound, bound)
@@ -118,3 +141,23 @@ class Standing:
             self.history.append(Progress(seconds, self.nodes, bound, objective, self.gap))
             if self.on_progress:
                 self.on_progress(self.history[-1])
+
+
+def magnification(rows: sp.csr_array, reach: Vector) -> Vector:
+    """The power of two that brings each small row's largest term near 1, and 1 for the others."""
+    terms = sp.csr_array((rows.data * reach[rows.indices], rows.indices, rows.indptr), rows.shape)
+    sizes = row_sizes(terms)
+    return 1.0 / power_of_two(np.where(sizes < SMALL, np.maximum(sizes, 1e-100) * (sizes > 0), 1.0))
+
+
+def magnified(problem: Problem) -> Problem:
+    """The same problem with its small rows scaled up, exactly."""
+    factors = magnification(problem.rows, problem.reach)
+    scale = sp.diags_array(factors, shape=(factors.size, factors.size))
+    return replace(
+        problem,
+        linear=scale @ problem.linear,
+        quadratic=scale @ problem.quadratic,
+        row_lower=factors * problem.row_lower,
+        row_upper=factors * problem.row_upper,
+    )

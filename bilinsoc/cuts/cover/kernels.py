@@ -12,8 +12,6 @@ changes to this file alone, so touch it after a change to the formulas.
 import math
 from typing import NamedTuple
 
-from numba.extending import register_jitable
-
 from bilinsoc.cuts.cover.formulas import (
     AT_ONE,
     AT_ZERO,
@@ -24,11 +22,11 @@ from bilinsoc.cuts.cover.formulas import (
     term_value,
     upper_slope,
 )
-from bilinsoc.cuts.kernel import kernel
+from bilinsoc.cuts.kernel import inner, kernel
 from bilinsoc.model.arrays import Indices, Vector
 
 for _formula in (is_tied, seed_piece, term_pieces, term_value, upper_slope):
-    register_jitable(_formula)
+    inner(_formula)
 
 
 class Row(NamedTuple):
@@ -92,7 +90,7 @@ def search_near(
     return least
 
 
-@register_jitable
+@inner
 def _fill(row: Row, anchor: int, order: Indices, labels: Indices) -> None:
     """From the lowest corner, raise terms in `order` until Δ > 0, keeping Δ below the anchor."""
     a, noise = row.a, row.noise
@@ -104,7 +102,7 @@ def _fill(row: Row, anchor: int, order: Indices, labels: Indices) -> None:
             delta += _flip(a, labels, i, i)
 
 
-@register_jitable
+@inner
 def _flip(a: Vector, labels: Indices, i: int, j: int) -> float:
     """Move i, and j if it differs, between J₀ and J₁. Return the change in Δ."""
     change = a[i] if labels[i] == AT_ZERO else -a[i]
@@ -115,7 +113,7 @@ def _flip(a: Vector, labels: Indices, i: int, j: int) -> float:
     return change
 
 
-@register_jitable
+@inner
 def _delta(row: Row, labels: Indices) -> float:
     a, delta = row.a, -row.d
     for i in range(a.size):
@@ -124,13 +122,13 @@ def _delta(row: Row, labels: Indices) -> float:
     return delta
 
 
-@register_jitable
+@inner
 def _fits(row: Row, anchor: int, delta: float) -> bool:
     """Whether the anchor can be in a minimal cover with this Δ."""
     return row.noise < delta <= row.a[anchor] + row.noise
 
 
-@register_jitable
+@inner
 def _record(
     row: Row, labels: Indices, anchor: int, delta: float, best: Indices, least: float
 ) -> float:
@@ -160,7 +158,7 @@ def _record(
     return slack
 
 
-@register_jitable
+@inner
 def _partner(row: Row, labels: Indices, anchor: int, delta: float) -> int:
     """The other term of J₁ equal to Δ that loses least by joining the cover, or −1."""
     a, noise, x, y = row.a, row.noise, row.x, row.y

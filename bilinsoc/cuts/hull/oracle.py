@@ -18,7 +18,7 @@ from bilinsoc.cuts.hull.terms import (
     corner_count,
     cost,
 )
-from bilinsoc.cuts.kernel import kernel
+from bilinsoc.cuts.kernel import inner, kernel
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 
 MOVE = np.dtype(
@@ -86,7 +86,7 @@ def minimise(
     return base_cost + bound - error, base_cost + best, nodes
 
 
-@kernel
+@inner
 def _choose_base(term: Any) -> None:
     """Note the cheapest corner, the most activity that it can gain, and the least cost a unit."""
     term.base_cost, term.base_activity = np.inf, 0.0
@@ -104,7 +104,7 @@ def _choose_base(term: Any) -> None:
             term.ratio = min(term.ratio, (cost(term, spot) - term.base_cost) / gain)
 
 
-@kernel
+@inner
 def _rank(terms: Records, order: Indices) -> int:
     """Sort the terms that can gain activity into `order`, best ratio first, and count them."""
     count = 0
@@ -119,7 +119,7 @@ def _rank(terms: Records, order: Indices) -> int:
     return count
 
 
-@kernel
+@inner
 def _list_moves(terms: Records, order: Indices, ranked: int, moves: Records) -> int:
     count = 0
     for rank in range(ranked):
@@ -135,7 +135,7 @@ def _list_moves(terms: Records, order: Indices, ranked: int, moves: Records) -> 
     return count
 
 
-@kernel
+@inner
 def _search(
     terms: Records,
     order: Indices,
@@ -194,7 +194,7 @@ def _search(
     return min(floor, best), best, nodes
 
 
-@kernel
+@inner
 def _relaxed_cost(terms: Records, order: Indices, first: int, level: Any) -> float:
     """The LP bound on meeting the need with the terms from rank `first`, and one passed over."""
     taken = min(level.need, level.reach)
@@ -207,7 +207,7 @@ def _relaxed_cost(terms: Records, order: Indices, first: int, level: Any) -> flo
     return np.inf
 
 
-@kernel
+@inner
 def _pass_over(terms: Records, order: Indices, moves: Records, level: Any) -> None:
     """Step to the level's next move. A term left behind may still be the fractional one."""
     rank = moves[level.move].rank
@@ -218,18 +218,18 @@ def _pass_over(terms: Records, order: Indices, moves: Records, level: Any) -> No
         level.ratio, level.reach = min(level.ratio, term.ratio), max(level.reach, term.reach)
 
 
-@kernel
+@inner
 def _write(point: Vector, index: int, spot: tuple[float, float, float]) -> None:
     point[3 * index], point[3 * index + 1], point[3 * index + 2] = spot
 
 
-@kernel
+@inner
 def _write_bases(terms: Records, point: Vector) -> None:
     for index in range(terms.size):
         _write(point, index, corner(terms[index], terms[index].base))
 
 
-@kernel
+@inner
 def _write_path(
     terms: Records, order: Indices, moves: Records, stack: Records, depth: int, point: Vector
 ) -> None:

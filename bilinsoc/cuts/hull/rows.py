@@ -14,7 +14,7 @@ from bilinsoc.cuts.hull.oracle import Records, workspace
 from bilinsoc.cuts.hull.separation import separate
 from bilinsoc.cuts.hull.terms import CURVED, LINEAR, PRODUCT, TERM, excess
 from bilinsoc.cuts.interface import AT_BOUND, MIN_VIOLATION
-from bilinsoc.cuts.kernel import kernel
+from bilinsoc.cuts.kernel import inner, kernel
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 
 COLUMN = np.dtype(
@@ -74,7 +74,7 @@ def separate_rows(
     return cut_starts, cut_indices[:used], cut_data[:used], cut_rhs
 
 
-@kernel
+@inner
 def _choose(row: Any, columns: Records, most: int) -> tuple[Indices, int]:
     """The `most` best columns to keep, and how many of those, listed first, are off a bound.
 
@@ -99,7 +99,7 @@ def _choose(row: Any, columns: Records, most: int) -> tuple[Indices, int]:
     return heads[:count], min(inside, count)
 
 
-@kernel
+@inner
 def _cut(
     row: Any, heads: Indices, nudge: float, columns: Records, left: Vector, scratch: Any, cut: Any
 ) -> tuple[int, float]:
@@ -137,7 +137,7 @@ def _cut(
     return length, side
 
 
-@kernel
+@inner
 def _keep(
     heads: Indices,
     columns: Records,
@@ -169,13 +169,13 @@ def _keep(
     return count
 
 
-@kernel
+@inner
 def _share(a: float, value: float) -> float:
     """How much of its possible activity a column has: 0 at its least, 1 at its greatest."""
     return value if a > 0.0 else 1.0 - value
 
 
-@kernel
+@inner
 def _pool(
     indices: Indices, columns: Records, left: Vector, pools: Records, target: Vector
 ) -> float:
@@ -194,7 +194,7 @@ def _pool(
     return least
 
 
-@kernel
+@inner
 def _weigh(terms: Records, weights: Vector) -> bool:
     """Complete the weights, and scale the kept terms' largest to 1. False if all are 0."""
     kept = terms.size - 2
@@ -213,7 +213,7 @@ def _weigh(terms: Records, weights: Vector) -> bool:
     return True
 
 
-@kernel
+@inner
 def _nudged(terms: Records, target: Vector, nudge: float) -> Vector:
     """The target, moved towards each term's middle. A large pool moves less."""
     aim, size = np.zeros(target.size), 0.0
@@ -230,7 +230,7 @@ def _nudged(terms: Records, target: Vector, nudge: float) -> Vector:
     return aim
 
 
-@kernel
+@inner
 def _write(
     indices: Indices,
     columns: Records,

@@ -16,7 +16,7 @@ import numpy as np
 from bilinsoc.cuts.hull.oracle import Records, minimise
 from bilinsoc.cuts.hull.terms import CURVED
 from bilinsoc.cuts.interface import MIN_VIOLATION
-from bilinsoc.cuts.kernel import kernel
+from bilinsoc.cuts.kernel import inner, kernel
 from bilinsoc.model.arrays import Indices, Vector
 
 # The master's tolerance, for weights of at most 1: on reduced costs, and on pivots.
@@ -76,7 +76,7 @@ def separate(
     return best, best_rhs
 
 
-@kernel
+@inner
 def _coordinates(terms: Records) -> tuple[Indices, Any]:
     """The positions of the coordinates in use, and which of them are a curved term's s."""
     axes, one_sided = np.empty(3 * terms.size, np.int64), np.empty(3 * terms.size, np.bool_)
@@ -89,7 +89,7 @@ def _coordinates(terms: Records) -> tuple[Indices, Any]:
     return axes[:size], one_sided[:size]
 
 
-@kernel
+@inner
 def _set_prices(terms: Records, prices: Vector) -> None:
     for index in range(terms.size):
         term = terms[index]
@@ -97,7 +97,7 @@ def _set_prices(terms: Records, prices: Vector) -> None:
         term.price_x = prices[3 * index + 1]
 
 
-@kernel
+@inner
 def _first_basis(
     axes: Indices, one_sided: Any, point: Vector, target: Vector, weights: Vector
 ) -> tuple[Vector, Vector, Vector, float]:
@@ -117,7 +117,7 @@ def _first_basis(
     return inverse, values, duals, distance
 
 
-@kernel
+@inner
 def _price_deviations(
     axes: Indices, one_sided: Any, weights: Vector, duals: Vector, inverse: Vector, column: Vector
 ) -> float:
@@ -133,7 +133,7 @@ def _price_deviations(
     return least
 
 
-@kernel
+@inner
 def _express(axes: Indices, point: Vector, inverse: Vector, column: Vector) -> None:
     """Write a point's column in terms of the basis."""
     size = axes.size
@@ -146,7 +146,7 @@ def _express(axes: Indices, point: Vector, inverse: Vector, column: Vector) -> N
                 column[row] += entry * inverse[k, row]
 
 
-@kernel
+@inner
 def _pivot(
     inverse: Vector, values: Vector, duals: Vector, column: Vector, reduced_cost: float
 ) -> float:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinsoc.cuts.kernel import kernel
+from bilinsoc.cuts.kernel import inner, kernel
 from bilinsoc.model.arrays import Indices, Vector
 
 # A multiplier beyond this factor from 1 would drown one row in the other's rounding.
@@ -77,7 +77,7 @@ def walk_rows(
     return starts[: count + 1], rows[: starts[count]], factors[: starts[count]]
 
 
-@kernel
+@inner
 def _add(
     by_row: Any, row: int, factor: float, total: Vector, seen: Any, support: Indices, length: int
 ) -> int:
@@ -92,7 +92,7 @@ def _add(
     return length
 
 
-@kernel
+@inner
 def _next_row(
     by_row: Any,
     by_column: Any,
@@ -121,7 +121,7 @@ def _next_row(
     return best, best_factor
 
 
-@kernel
+@inner
 def _added_weight(by_row: Any, row: int, factor: float, depth: Vector, total: Vector) -> float:
     starts, columns, data = by_row
     added = 0.0
@@ -131,7 +131,7 @@ def _added_weight(by_row: Any, row: int, factor: float, depth: Vector, total: Ve
     return added
 
 
-@kernel
+@inner
 def _holds(path: Indices, row: int) -> bool:
     for taken in path:  # noqa: SIM110  (Numba takes no generator)
         if taken == row:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bilinsoc.cuts.kernel import kernel
+from bilinsoc.cuts.kernel import inner
 from bilinsoc.model import reduced
 from bilinsoc.model.arrays import EPSILON
 
@@ -50,15 +50,15 @@ Spot = tuple[float, float, float]
 # size. The cost found for a PRODUCT term may be too high by this share of its prices.
 TANGENCY_ERROR = 4 * math.sqrt(EPSILON)
 
-charge: Any = kernel(reduced.charge)  # here on one number, not on an array
+charge: Any = inner(reduced.charge)  # here on one number, not on an array
 
 
-@kernel
+@inner
 def corner_count(term: Term) -> int:
     return 4 if term.kind == PRODUCT else 2
 
 
-@kernel
+@inner
 def corner(term: Term, number: int) -> Spot:
     if term.kind != PRODUCT:
         return float(number), 0.0, 0.0
@@ -66,24 +66,24 @@ def corner(term: Term, number: int) -> Spot:
     return x * y, x, y
 
 
-@kernel
+@inner
 def activity(term: Term, spot: Spot) -> float:
     return term.a * spot[0] + term.b * spot[1] + term.c * spot[2]
 
 
-@kernel
+@inner
 def cost(term: Term, spot: Spot) -> float:
     return term.price_w * spot[0] + term.price_x * spot[1] + term.price_y * spot[2]
 
 
-@kernel
+@inner
 def excess(term: Term, w: float) -> float:
     """How far a curved term's charge lies above its chord at w."""
     first, last = charge(term.start), charge(term.start + term.span)
     return max(charge(term.start + term.span * w) - first - (last - first) * w, 0.0)
 
 
-@kernel
+@inner
 def cheapest_at_level(term: Term, level: float) -> Spot:
     """The cheapest point with an activity of at least `level`, unless a corner is cheaper.
 
@@ -95,7 +95,7 @@ def cheapest_at_level(term: Term, level: float) -> Spot:
     return w, excess(term, w) if term.kind == CURVED else 0.0, 0.0
 
 
-@kernel
+@inner
 def _cheapest_on_hyperbola(term: Term, level: float) -> Spot:
     """Try the lines x = const and y = const through each edge and each tangency.
 
@@ -119,7 +119,7 @@ def _cheapest_on_hyperbola(term: Term, level: float) -> Spot:
     return best
 
 
-@kernel
+@inner
 def _tangencies(
     a: float, b: float, c: float, level: float, r: float, p: float, q: float
 ) -> tuple[float, float]:
@@ -133,7 +133,7 @@ def _tangencies(
     return half / a, k / half
 
 
-@kernel
+@inner
 def _cheapest_on_line(slope: float, level: float, price: float) -> float:
     """The y in [0, 1] that minimises price·y subject to slope·y ≥ level, or −1 if there is none."""
     if level > max(slope, 0.0):
