@@ -1,0 +1,126 @@
+"""The measuring process: it reads one run a line on standard input, and answers each in a line."""
+
+import json
+import os
+import platform
+import resource
+import sys
+import time
+from functools import lru_cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import bilinsoc as bs
+from benchmarks.studies import Instance, Run
+from bilinsoc.model.deadline import Deadline
+from bilinsoc.relaxation.conic import installed_solver, solve_conic
+from bilinsoc.relaxation.program import Program
+from bilinsoc.relaxation.root import Root
+from bilinsoc.relaxation.safe_bound import safe_bound
+
+Row = dict[str, Any]
+
+PACKAGES = ("bilinsoc", "cvxpy", "clarabel", "highspy", "numba", "pyscipopt")
+SOLVER_PACKAGES = {"gurobi": "gurobipy"}
+
+
+def measure(run: Run) -> Row:
+    problem = _load(run.instance)
+    if run.study == "solvers":
+        return _one_solve(run, problem)
+    if run.study == "global" or run.method == "best":
+        engine, cuts = ("auto", "auto") if run.method == "best" else run.method.split("+")
+        result = bs.solve(problem, engine, cuts, run.time_limit, seed=run.seed)
+        row = _fields(result, "status sense bound objective nodes seconds")
+        return row | {"mccormick_bound": _mccormick(problem)}
+    root = bs.bound(problem, run.method, time_limit=run.time_limit, seed=run.seed)
+    row = _fields(root, "status sense bound mccormick_bound rounds iterations")
+    row |= _fields(root, "seconds solver_seconds separation_seconds")
+    return row | {"cuts": sum(root.cuts.values())}
+
+
+def _fields(result: Any, names: str) -> Row:
+    return {name: getattr(result, name) for name in names.split()}
+
+
+@lru_cache(maxsize=1)
+def _load(instance: Instance) -> bs.Problem:
+    if instance.path:
+        return bs.read(instance.path)
+    return bs.generate(instance.m, instance.n, instance.p, instance.signs, instance.seed)
+
+
+def _mccormick(problem: bs.Problem) -> float | None:
+    try:
+        return bs.bound(problem, "none").bound
+    except bs.InputError:  # a factor is unbounded
+        return None
+
+
+@lru_cache(maxsize=1)
+def _relaxation(problem: bs.Problem, cuts: str, seed: int) -> Program:
+    root = Root(problem, cuts, "auto", np.random.default_rng(seed)).run(Deadline())
+    if root.relaxation is None:
+        raise bs.InputError(f"there is no relaxation: the status is {root.status}")
+    return root.relaxation.program()
+
+
+def _one_solve(run: Run, problem: bs.Problem) -> Row:
+    """Every solver gets the same final relaxation. `objective` is its own, unchecked value."""
+    name, cuts = run.method.split("+")
+    solver, program = installed_solver(name), _relaxation(problem, cuts, run.seed)
+    started = time.perf_counter()
+    answer = solve_conic(program, solver, Deadline(run.time_limit))
+    row = _fields(answer, "status iterations") | {"sense": problem.sense}
+    row |= {"seconds": time.perf_counter() - started, "solver_seconds": answer.seconds}
+    if answer.values is not None and answer.row_duals is not None:
+        row["bound"] = problem.sign * safe_bound(program, answer.row_duals, answer.cone_duals).value
+        row["objective"] = problem.sign * float(program.cost @ answer.values + program.constant)
+    return row
+
+
+def _environment(run: Run) -> Row:
+    tool = run.method.split("+")[0]
+    versions = [f"python {platform.python_version()}"]
+    for package in dict.fromkeys([*PACKAGES, SOLVER_PACKAGES.get(tool, tool)]):
+        try:
+            versions.append(f"{package} {version(package)}")
+        except PackageNotFoundError:
+            continue
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    processor = names[0] if names else platform.processor()
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {
+        "versions": "; ".join(versions),
+        "hardware": f"{processor}; {os.cpu_count()} cores; {platform.system()}",
+        "peak_mb": round(peak / (2**20 if sys.platform == "darwin" else 2**10)),
+    }
+
+
+def serve() -> None:
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # solvers' banners must not reach the runner
+    small = bs.generate(12, 12, 0.4, "mixed")
+    bs.bound(small, "cover")  # load the kernels and the solvers before any clock runs
+    bs.solve(small, "scip")
+    for line in sys.stdin:
+        fields = json.loads(line)
+        run = Run(**fields | {"instance": Instance(**fields["instance"])})
+        try:
+            row = measure(run)
+        except bs.SolverUnavailableError as error:
+            row = {"status": "unavailable", "note": str(error)}
+        except bs.InputError as error:
+            row = {"status": "refused", "note": str(error)}
+        except Exception as error:
+            row = {"status": "crashed", "note": repr(error)}
+        print(json.dumps(row | _environment(run)), file=answers, flush=True)
+
+
+if __name__ == "__main__":
+    serve()

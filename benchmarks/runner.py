@@ -1,0 +1,63 @@
+"""Share out the runs, on local cores or a Dask cluster, and log each as it ends."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+from typing import Any
+
+from benchmarks import log
+from benchmarks.studies import Run
+from benchmarks.worker import execute
+from bilinsoc import InputError, SolverUnavailableError
+
+Outcome = tuple[Run, dict[str, Any]]
+
+
+def run_all(runs: Iterable[Run], path: Path, workers: int, scheduler: str | None = None) -> None:
+    """Carry out the runs that the file does not hold yet."""
+    wanted = list(runs)
+    done = log.resume(path)
+    left = [run for run in wanted if log.key(run) not in done]
+    print(f"{len(wanted) - len(left)} of {len(wanted)} runs are in {path}", file=sys.stderr)
+    started = time.perf_counter()
+    outcomes = _on_cluster(left, scheduler) if scheduler else _on_cores(left, workers)
+    for count, (run, row) in enumerate(outcomes, 1):
+        if row["status"] == "interrupted":  # Ctrl-C reached the child first
+            raise KeyboardInterrupt
+        log.append(path, run, row)
+        print(
+            f"[{count}/{len(left)} {time.perf_counter() - started:5.0f} s] {run.study} "
+            f"{run.instance.name} {run.method}: {row['status']} {row.get('note', '')}",
+            file=sys.stderr,
+        )
+
+
+def _on_cores(runs: Sequence[Run], workers: int) -> Iterator[Outcome]:
+    pool = ThreadPoolExecutor(workers)
+    try:
+        futures = {pool.submit(execute, run): run for run in runs}
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _on_cluster(runs: Sequence[Run], scheduler: str) -> Iterator[Outcome]:
+    try:
+        import distributed
+    except ImportError:
+        raise SolverUnavailableError("a cluster needs Dask; install the bench extra") from None
+    try:
+        client = distributed.Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+    with client:
+        futures = {client.submit(execute, run, pure=False): run for run in runs}
+        for future in distributed.as_completed(futures):
+            error = future.exception()
+            yield (
+                futures[future],
+                {"status": "crashed", "note": repr(error)} if error else future.result(),
+            )
