@@ -27,7 +27,7 @@ class LiftedForm(Form):
     """Columns (x, w): the n variables, then w[p] = x[i]·x[j] for (i, j) = pairs[p].
 
     The model's variable is z = shift + scale·x. It runs over [0, 1], and a fixed one has scale 0
-    and sits at x = 0; but an unbounded or WIDE one in no product is not shifted, and keeps its range.
+    and sits at x = 0; but an unbounded or WIDE one in no product is not put on [0, 1].
     """
 
     pairs: Indices

@@ -100,14 +100,12 @@ class Relaxation:
     def program(self) -> Program:
         return with_conic_cuts(self.linear_program(), [cut for _, cut in self.conic])
 
-    def solve(
-        self, deadline: Deadline, cutoff: float = math.inf, limit: int | None = None
-    ) -> Solution:
-        """Solve, and check the answer. A warm LP may stop at the cutoff or the iteration limit."""
+    def solve(self, deadline: Deadline, cutoff: float = math.inf) -> Solution:
+        """Solve, and check the answer. A warm LP may stop once its bound passes the cutoff."""
         program = self.program()
         if not self.is_warm:
             return self._checked(self._fresh(program, deadline), program, deadline)
-        answer = self.lp.solve(deadline, cutoff - program.constant, limit)
+        answer = self.lp.solve(deadline, cutoff - program.constant)
         solution = self._checked(answer, program, deadline)
         if solution.status == Status.SOLVER_ERROR:
             self.lp.forget_basis()

@@ -78,7 +78,8 @@ class Root:
             return
         form = self._form()
         relaxation, solution = self._solve(form)
-        self.mccormick = solution.bound
+        if solution.status in (Status.OK, Status.INFEASIBLE):
+            self.mccormick = solution.bound
         if solution.status != Status.OK:
             self.status = solution.status
         elif not self.plan.tighten:

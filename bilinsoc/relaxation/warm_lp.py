@@ -18,12 +18,15 @@ _Model = highspy.HighsModelStatus
 _STATUS = {
     _Model.kOptimal: Status.OK,
     _Model.kObjectiveBound: Status.OK,
-    _Model.kIterationLimit: Status.OK,
     _Model.kInfeasible: Status.INFEASIBLE,
     _Model.kUnbounded: Status.UNBOUNDED,
 }
 
+# The simplex method is stopped and resumed after this many iterations, so that Ctrl-C is heard.
+SLICE = 4_000
+
 _OPTIONS = {
+    "simplex_iteration_limit": SLICE,
     "output_flag": False,
     "presolve": "off",  # it would discard the basis, and it leaves no ray
     "simplex_dual_edge_weight_strategy": 1,  # Devex: exact weights cost too much after each edit
@@ -33,9 +36,6 @@ _OPTIONS = {
 }
 _DUAL, _PRIMAL = 1, 4
 
-# The simplex method is stopped and resumed after this many iterations, so that Ctrl-C is heard.
-SLICE = 4_000
-
 
 class WarmLP:
     def __init__(self, program: Program) -> None:
@@ -43,11 +43,10 @@ class WarmLP:
         for option, value in _OPTIONS.items():
             self.highs.setOptionValue(option, value)
         self.columns = np.arange(program.cost.size, dtype=np.int32)
-        self.unit = program.cost_unit
+        self.unit, self.method, self.solved = program.cost_unit, _DUAL, False
         self.highs.addVars(self.columns.size, program.lower, program.upper)
         self.set_cost(program.cost)
         self.add_rows(program.rows, program.row_lower, program.row_upper)
-        self.method = _DUAL
 
     def add_rows(self, rows: sp.csr_array, lower: Vector, upper: Vector | None = None) -> None:
         upper = np.full(lower.size, np.inf) if upper is None else upper
@@ -65,7 +64,7 @@ class WarmLP:
         """Change the objective. The basis stays feasible, so the primal method resumes from it."""
         self.unit = unit or self.unit
         self.highs.changeColsCost(self.columns.size, self.columns, cost / self.unit)
-        self.method = _PRIMAL
+        self.method = _PRIMAL if self.solved else _DUAL
 
     @property
     def basis(self) -> Basis:
@@ -85,24 +84,24 @@ class WarmLP:
         self.highs.clearSolver()
         self.method = _DUAL
 
-    def solve(self, deadline: Deadline, cutoff: float = np.inf, limit: int | None = None) -> Answer:
-        """Solve, or stop early with status OK: at the cutoff, or after `limit` iterations."""
+    def solve(self, deadline: Deadline, cutoff: float = np.inf) -> Answer:
+        """Solve, or stop early with status OK once the dual objective passes the cutoff."""
         highs, started, iterations = self.highs, time.perf_counter(), 0
         highs.setOptionValue("simplex_strategy", self.method)
         highs.setOptionValue("objective_bound", cutoff / self.unit)
-        highs.setOptionValue("simplex_iteration_limit", limit or SLICE)
         most = 100 * (self.columns.size + highs.getNumRow()) + SLICE
         while True:
             highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline.remaining, 1e-3))
             highs.run()
             iterations += max(highs.getInfoValue("simplex_iteration_count")[1], 0)
             ended = highs.getModelStatus()
-            sliced = ended == _Model.kIterationLimit and limit is None
+            sliced = ended == _Model.kIterationLimit
             if not sliced or deadline.passed or iterations > most:
                 break
-        status = Status.SOLVER_ERROR if sliced else _STATUS.get(ended, Status.SOLVER_ERROR)
+        status = _STATUS.get(ended, Status.SOLVER_ERROR)
         if ended == _Model.kTimeLimit or (sliced and deadline.passed):
             status = deadline.status
+        self.solved = status == Status.OK
         values, duals = self._vectors(status)
         return Answer(status, values, duals, None, iterations, time.perf_counter() - started)
 

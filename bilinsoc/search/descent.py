@@ -48,10 +48,10 @@ class Descent:
             self.current, self.value = w, value
         return value
 
-    def descend(self, start: Vector) -> tuple[Vector, float]:
+    def descend(self, start: Vector, steps: int = len(NEAREST)) -> tuple[Vector, float]:
         """Follow tangents from `start`, which need not be feasible, to a local minimum."""
         w, value = start, math.inf
-        for nearest in NEAREST:
+        for nearest in NEAREST[:steps]:
             step = self._minimise(self._tangents(w, nearest))
             if step is None or (lower := self.offer(step)) >= value - 1e-9 * abs(lower):
                 break

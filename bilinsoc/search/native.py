@@ -63,7 +63,7 @@ def _first_descent(standing: Standing, root: Root) -> Descent:
     """
     problem = root.problem
     descent = Descent(reduce(lift(problem, problem.lower, problem.upper)), standing, root.rng)
-    descent.descend(descent.form.upper)
+    descent.descend(descent.form.upper, steps=1)
     if problem.upper[problem.products].max(initial=0.0) > WIDE:
         successive_lp(standing, np.ones(len(problem.names)), 0.5, standing.deadline.share(0.2))
     upper = _affordable(problem, standing.value)
