@@ -9,15 +9,8 @@ from bilinsoc.model.arrays import Vector, power_of_two, row_sizes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Form:
-    """min cost·c + constant subject to row_lower ≤ rows c ≤ row_upper and lower ≤ c ≤ upper.
-
-    Nonconvex links between the columns c, which each subclass states, make it exact. It always
-    minimises: a maximised objective is negated. Each row has a largest coefficient near 1, and
-    the rows and the constant are loosened by the rounding error of the restatement.
-
-    The columns at a point z of the model, with products w, are `embedding @ (z, w) + offset`.
-    """
+class LinearProgram:
+    """min cost·c + constant subject to row_lower ≤ rows c ≤ row_upper and lower ≤ c ≤ upper."""
 
     cost: Vector
     constant: float
@@ -26,6 +19,18 @@ class Form:
     rows: sp.csr_array
     row_lower: Vector
     row_upper: Vector
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Form(LinearProgram):
+    """A linear program that nonconvex links between its columns, stated by a subclass, make exact.
+
+    It always minimises: a maximised objective is negated. Each row has a largest coefficient near
+    1, and the rows and the constant are loosened by the rounding error of the restatement.
+
+    The columns at a point z of the model, with products w, are `embedding @ (z, w) + offset`.
+    """
+
     embedding: sp.csr_array
     offset: Vector
 

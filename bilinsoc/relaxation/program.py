@@ -8,21 +8,14 @@ import scipy.sparse as sp
 
 from bilinsoc.cuts.interface import LinearCuts
 from bilinsoc.model.arrays import Indices, Vector, power_of_two
+from bilinsoc.model.form import LinearProgram
 from bilinsoc.model.status import Status
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Program:
-    """min cost·c + constant subject to row_lower ≤ rows c ≤ row_upper, lower ≤ c ≤ upper, and
-    c[v] ≤ √(c[x]·c[y]) for each row (v, x, y) of `cones`."""
+class Program(LinearProgram):
+    """A linear program in which also c[v] ≤ √(c[x]·c[y]) for each row (v, x, y) of `cones`."""
 
-    cost: Vector
-    constant: float
-    lower: Vector
-    upper: Vector
-    rows: sp.csr_array
-    row_lower: Vector
-    row_upper: Vector
     cones: Indices = field(default_factory=lambda: np.zeros((0, 3), dtype=np.int64))
 
     def with_rows(self, rows: sp.csr_array, rhs: Vector) -> "Program":

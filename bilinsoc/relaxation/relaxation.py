@@ -84,7 +84,9 @@ class Relaxation:
             self.pool, self._linear = self.pool[np.flatnonzero(~old)], None
 
     def binding(self, solution: Solution) -> tuple[LinearCuts, list[ConicCut]]:
-        """The cuts that hold up the bound of the latest solution."""
+        """The cuts that hold up the bound of the latest solution; all, if that was cut short."""
+        if solution.status != Status.OK:
+            return self.pool.cuts, [cut for _, cut in self.conic]
         binds = np.abs(solution.row_duals) >= IDLE * self.base.cost_unit
         linear = binds[self.base.row_lower.size :][: len(self.pool)]
         conic = binds[binds.size - len(self.conic) :]

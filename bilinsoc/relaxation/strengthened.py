@@ -13,7 +13,9 @@ from bilinsoc.model.deadline import Deadline
 from bilinsoc.model.form import Form, normalised
 from bilinsoc.model.lifted import LiftedForm
 from bilinsoc.model.problem import Problem
+from bilinsoc.model.reduced import ReducedForm
 from bilinsoc.model.status import Status
+from bilinsoc.relaxation.program import Solution
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.relaxation.root import Root
 
@@ -34,14 +36,38 @@ CHECK_SECONDS = 0.5
 def strengthened(problem: Problem, root: Root) -> Problem:
     """The same optimum and the same variables, which come first; conic cuts add some."""
     boxed = replace(problem, lower=root.box.lower, upper=root.box.upper)
-    relaxation, solution = root.relaxation, root.solution
-    if relaxation is None or solution.status != Status.OK or not relaxation.counts:
+    relaxation = root.relaxation
+    if relaxation is None or not np.isfinite(root.bound):
         return boxed
     form = relaxation.form
-    uncut = Relaxation(form).solve(Deadline(CHECK_SECONDS)).bound
-    if solution.bound <= uncut + MOVES * max(abs(solution.bound), relaxation.base.cost_unit):
+    if isinstance(form, ReducedForm):  # its box is not part of `root.box`, and goes in as cuts
+        uncut = root.mccormick
+    else:
+        uncut = (
+            Relaxation(form).solve(Deadline(CHECK_SECONDS)).bound if relaxation.counts else np.inf
+        )
+    if root.bound <= uncut + MOVES * max(abs(root.bound), relaxation.base.cost_unit):
         return boxed
-    return _with_cuts(boxed, form, *relaxation.binding(solution))
+    linear, conic = relaxation.binding(root.solution)
+    if isinstance(form, ReducedForm):
+        linear = LinearCuts.joined([linear, _box_cuts(form, root.solution)], form.cost.size)
+    return _with_cuts(boxed, form, linear, conic)
+
+
+def _box_cuts(form: ReducedForm, solution: Solution) -> LinearCuts:
+    """The binding bounds of the w that were narrowed, and their chords s ≥ 0."""
+    count = form.w_count
+    raised, lowered = form.lower[:count] > 0, form.upper[:count] < form.lifted.upper[form.source]
+    below = np.flatnonzero(np.append(raised, (raised | lowered)[form.curved]))
+    above = np.flatnonzero(lowered)
+    if solution.status == Status.OK:
+        below, above = (
+            below[solution.reduced_costs[below] > 0],
+            above[solution.reduced_costs[above] < 0],
+        )
+    columns = sp.eye_array(form.cost.size, format="csr")
+    rows = sp.vstack([columns[below], -columns[above]], format="csr")
+    return LinearCuts(rows, np.append(form.lower[below], -form.upper[above]))
 
 
 def _with_cuts(problem: Problem, form: Form, linear: LinearCuts, conic: list[ConicCut]) -> Problem:

@@ -6,19 +6,14 @@ import numpy as np
 
 from bilinsoc.cuts.families import CHORD, Family
 from bilinsoc.cuts.interface import LinearCuts, Point, Separator
-from bilinsoc.model.arrays import Vector
-from bilinsoc.model.lifted import lift
-from bilinsoc.model.problem import Problem
-from bilinsoc.model.reduced import reduce
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.loop import Schedule, Separators, cut_loop, separators
 from bilinsoc.relaxation.program import Solution
 from bilinsoc.relaxation.root import Root
-from bilinsoc.relaxation.tightening import Box, optimise_bounds, tighten_by_duals, with_cutoff
+from bilinsoc.relaxation.tightening import optimise_bounds, tighten_by_duals, with_cutoff
 from bilinsoc.search.descent import Descent
-from bilinsoc.search.local import KICKS, WORK
+from bilinsoc.search.local import KICKS, WORK, first_descent
 from bilinsoc.search.standing import Standing
-from bilinsoc.search.successive_lp import successive_lp
 from bilinsoc.search.tree import Tree
 
 # During the search, local search gets this share of the LP work: a sixth or so of the time.
@@ -31,16 +26,12 @@ ROOT_SHARE = 0.8
 # A pass spends at most TIGHTENING work on LPs: about a tenth of a second.
 PASSES, PAYS, TIGHTENING = 20, 0.05, 3e6
 
-# A factor with a larger bound makes the box suspect. The objective that bounds it is raised by
-# MARGIN, far more than the tolerance by which a solution may beat the true optimum.
-WIDE, MARGIN = 100.0, 1e-2
-
 RECALLED = Family("recalled", factory="")
 
 
 def solve_native(standing: Standing, root: Root) -> Status:
     deadline = standing.deadline
-    descent = _first_descent(standing, root)
+    descent = first_descent(standing, root)
     root.run(deadline.share(ROOT_SHARE))
     standing.take_bound(root)
     if root.status == Status.INFEASIBLE and standing.point is None:
@@ -54,36 +45,6 @@ def solve_native(standing: Standing, root: Root) -> Status:
     if standing.bound == math.inf:
         return Status.INFEASIBLE
     return deadline.status if deadline.passed else Status.SOLVER_ERROR
-
-
-def _first_descent(standing: Standing, root: Root) -> Descent:
-    """Find a solution at once, and with it shrink a box that is far wider than any good point.
-
-    On the unit box, such a model's solutions would be smaller than the LP's tolerance.
-    """
-    problem = root.problem
-    descent = Descent(reduce(lift(problem, problem.lower, problem.upper)), standing, root.rng)
-    descent.descend(descent.form.upper, steps=1)
-    if problem.upper[problem.products].max(initial=0.0) > WIDE:
-        successive_lp(standing, np.ones(len(problem.names)), 0.5, standing.deadline.share(0.2))
-    upper = _affordable(problem, standing.value)
-    if (upper < problem.upper / 2).any():
-        root.box = Box(problem.lower, upper)
-        descent = Descent(reduce(lift(problem, problem.lower, upper)), standing, root.rng)
-    return descent
-
-
-def _affordable(problem: Problem, value: float) -> Vector:
-    """Upper bounds on the factors that hold at every point whose objective is at most `value`."""
-    costs = problem.sign * np.append(problem.cost, problem.product_cost)
-    lower = np.append(problem.lower, np.zeros(len(problem.products)))
-    upper = np.append(problem.upper, problem.upper[problem.products].prod(axis=1))
-    least = np.append(np.minimum(costs * lower, costs * upper), problem.sign * problem.constant)
-    spare = value - least.sum() + MARGIN * (abs(value) + np.abs(least).sum())
-    factors = problem.products[costs[problem.products] > 0]
-    affordable = problem.upper.copy()
-    affordable[factors] = np.minimum(upper[factors], max(spare, 0.0) / costs[factors])
-    return affordable
 
 
 def _branch_and_cut(root: Root, descent: Descent) -> None:

@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import gurobipy
@@ -5,6 +6,9 @@ import pyscipopt
 import pytest
 
 import bilinsoc as bs
+from bilinsoc.model.status import Status
+from bilinsoc.relaxation import conic
+from bilinsoc.relaxation.program import Answer
 from tests.catalogue import KNOWN
 
 SMALL = bs.generate(5, 6, 0.5, "mixed", seed=4)
@@ -34,12 +38,22 @@ def test_scip_and_gurobi_find_the_same_optimum_in_the_file(name, cuts, tmp_path)
         assert solver(tmp_path / "stronger.lp") == pytest.approx(optimum, rel=2e-4)
 
 
-def test_the_added_cuts_carry_the_bound():
-    root = bs.bound(SMALL, "hull")
+@pytest.mark.parametrize("cuts", ["hull", "auto"])
+def test_the_added_cuts_carry_the_bound(cuts):
+    problem = bs.generate(40, 30, 0.15, "mixed")
+    root = bs.bound(problem, cuts)
     assert root.bound > root.mccormick_bound + 0.01
-    assert bs.bound(bs.strengthen(SMALL, "hull"), "none").bound == pytest.approx(
+    assert bs.bound(bs.strengthen(problem, cuts), "none").bound == pytest.approx(
         root.bound, rel=1e-6
     )
+
+
+def test_the_cuts_survive_a_last_solve_that_was_cut_short(monkeypatch):
+    real, calls = conic.solve_conic, itertools.count()
+    monkeypatch.setattr(
+        conic, "solve_conic", lambda *a: Answer(Status.TIME_LIMIT) if next(calls) else real(*a)
+    )
+    assert len(bs.strengthen(bs.generate(20, 20, 0.2), "cover").row_names) > 20
 
 
 def test_cuts_that_do_not_move_the_bound_stay_out():
