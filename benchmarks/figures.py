@@ -34,7 +34,9 @@ def figures(runs: pd.DataFrame) -> Iterator[tuple[str, Any]]:
 
 def root_figure(runs: pd.DataFrame, signs: str) -> Any:
     panels = {"rho": "gap closed ρ (%)", "cuts": "cuts", "seconds": "seconds"}
-    return _bars(root_runs(runs), signs, panels, "At the root")
+    figure = _bars(root_runs(runs), signs, panels, "At the root")
+    figure.axes[-1].set_yscale("log")
+    return figure
 
 
 def global_figure(runs: pd.DataFrame, signs: str) -> Any:

@@ -109,7 +109,8 @@ def _conic_solvers() -> list[str]:
 
     x = cp.Variable(2)
     found = set(SOLVERS)
-    for solver in set(cp.installed_solvers()) - {cp.SCIP}:  # SCIP gives no duals for cones
+    # These two are for integer programs: SCIP gives no duals for cones, and ECOS_BB is ECOS again.
+    for solver in set(cp.installed_solvers()) - {cp.SCIP, cp.ECOS_BB}:
         try:
             cp.Problem(cp.Minimize(x[0]), [cp.SOC(x[0], x[1:])]).get_problem_data(solver)
         except cp.SolverError:

@@ -21,7 +21,10 @@ LABELS = {
 
 
 def load(path: Path) -> pd.DataFrame:
-    """The runs, with `rho` in percent: against the best objective that any solve has found."""
+    """The runs, with `rho` in percent: against the best objective that any solve has found.
+
+    A solver that is stopped before it reaches the McCormick bound counts as 0, not as negative.
+    """
     check_heading(path)
     runs = pd.read_csv(path, dtype={"signs": str, "note": str}).replace([np.inf, -np.inf], np.nan)
     runs["signs"] = runs["signs"].fillna("files")
@@ -29,7 +32,7 @@ def load(path: Path) -> pd.DataFrame:
     found = (sign * runs["objective"]).where(runs["study"] != "solvers")
     best = sign * found.groupby(runs["instance"]).transform("min")
     gap = (best - runs["mccormick_bound"]).where(lambda gap: gap.abs() > NO_GAP * best.abs())
-    runs["rho"] = 100 * (runs["bound"] - runs["mccormick_bound"]) / gap
+    runs["rho"] = (100 * (runs["bound"] - runs["mccormick_bound"]) / gap).clip(lower=0)
     runs["label"] = runs["method"].replace(LABELS)
     sizes = zip(runs["m"], runs["n"], runs["p"], runs["instance"], strict=True)
     runs["size"] = [name if np.isnan(m) else f"{m:.0f}, {n:.0f}, {p:g}" for m, n, p, name in sizes]

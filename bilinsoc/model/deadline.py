@@ -58,6 +58,10 @@ class Deadline:
         """A deadline for one stage, which may use this fraction of the remaining time."""
         return Deadline(fraction * self.remaining, parent=self)
 
+    def expire(self) -> None:
+        """End now, because what is left is too short for another step."""
+        self.seconds = 0.0
+
     def interrupt(self) -> None:
         self._interrupted = True
         if self.parent is not None:

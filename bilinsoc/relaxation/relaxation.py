@@ -22,6 +22,10 @@ from bilinsoc.relaxation.warm_lp import Basis, WarmLP
 # A cut with a smaller dual than this share of the typical cost does not hold up the bound.
 IDLE = 1e-7
 
+# A conic solver looks at the clock only between iterations, and not during its set-up. So it is
+# stopped early by the time that this many iterations of its last solve took.
+RESERVE = 3
+
 
 class Relaxation:
     """With solver "auto", a warm HiGHS LP while every cut is linear, and Clarabel otherwise."""
@@ -34,6 +38,7 @@ class Relaxation:
         self.conic: list[tuple[str, ConicCut]] = []
         self.lp = WarmLP(self.base)
         self._linear: Program | None = None
+        self._reserve = 0.0
 
     @property
     def counts(self) -> dict[str, int]:
@@ -119,7 +124,16 @@ class Relaxation:
             return WarmLP(program).solve(deadline)
         from bilinsoc.relaxation.conic import solve_conic  # importing CVXPY is slow
 
-        return solve_conic(program, "CLARABEL" if self.solver == "auto" else self.solver, deadline)
+        early = Deadline(deadline.remaining - self._reserve, parent=deadline)
+        answer = Answer(deadline.status)
+        if not early.passed:
+            answer = solve_conic(
+                program, "CLARABEL" if self.solver == "auto" else self.solver, early
+            )
+            self._reserve = RESERVE * answer.seconds / max(answer.iterations, RESERVE)
+        if early.passed:
+            deadline.expire()
+        return answer
 
     def _checked(self, answer: Answer, program: Program, deadline: Deadline) -> Solution:
         """Take nothing on the solver's word: a bound needs duals, and infeasibility a ray."""
