@@ -56,8 +56,6 @@ def _on_cluster(runs: Sequence[Run], scheduler: str) -> Iterator[Outcome]:
     with client:
         futures = {client.submit(execute, run, pure=False): run for run in runs}
         for future in distributed.as_completed(futures):
-            error = future.exception()
-            yield (
-                futures[future],
-                {"status": "crashed", "note": repr(error)} if error else future.result(),
-            )
+            fault = future.exception()
+            row = {"status": "crashed", "note": repr(fault)} if fault else future.result()
+            yield futures[future], row
