@@ -13,7 +13,7 @@ from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.root import Root
 from bilinsoc.relaxation.strengthened import strengthened
-from bilinsoc.search.job import Job
+from bilinsoc.search.job import ENDLESS, Job
 from bilinsoc.search.local import local_search
 from bilinsoc.search.standing import Standing
 from bilinsoc.search.successive_lp import successive_lp
@@ -33,9 +33,6 @@ REPAIR_RADIUS, REPAIR_SECONDS = 1e-4, 0.3
 
 # The feasibility tolerance of a second attempt, after an answer that failed its check.
 STRICT = 1e-9
-
-# SCIP follows an unbounded product to its own infinity, 1e20, and calls that optimal.
-ENDLESS = 1e19
 
 
 def engine(name: str) -> Engine:

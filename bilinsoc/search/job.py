@@ -12,6 +12,9 @@ from bilinsoc.model.deadline import Deadline
 from bilinsoc.model.problem import FEASIBILITY, Problem
 from bilinsoc.search.standing import Standing, magnification, magnified
 
+# SCIP follows an unbounded product almost to its infinity, 1e20, and reports that as a number.
+ENDLESS = 1e19
+
 
 @dataclass
 class Job:

@@ -9,7 +9,7 @@ import pyscipopt as scip
 
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
-from bilinsoc.search.job import Job
+from bilinsoc.search.job import ENDLESS, Job
 
 log = logging.getLogger(__name__)
 
@@ -72,13 +72,17 @@ def _build(model: Any, job: Job) -> list[Any]:
         model.addCons(row, f"r{number}")
 
     columns, coefficients = job.objective()
-    objective = polynomial(columns, coefficients) + job.constant
+    linear = columns < len(variables)
+    objective = polynomial(columns[linear], coefficients[linear]) + job.constant
     start = dict(enumerate(job.start)) if job.start is not None else {}
     every = list(variables)
-    if problem.product_cost.any():  # SCIP takes only a linear objective
-        every.append(model.addVar("objective", lb=None))
-        model.addCons(objective <= every[-1], "objective")
-        objective, start[len(variables)] = every[-1], job.factor * job.standing.value
+    if not linear.all():  # SCIP takes only a linear objective
+        every.append(model.addVar("quadratic", lb=None))
+        model.addCons(polynomial(columns[~linear], coefficients[~linear]) <= every[-1], "quadratic")
+        objective += every[-1]
+        if job.start is not None:  # a strengthened model's own products come first, and have costs
+            products = job.start[job.standing.problem.products].prod(axis=1)
+            start[len(variables)] = job.costs[len(variables) :][: products.size] @ products
     model.setObjective(objective)
     if job.start is not None:
         solution = model.createSol() if len(start) == len(every) else model.createPartialSol()
@@ -113,5 +117,5 @@ class _Watch(scip.Eventhdlr):
 
     def report_bound(self) -> None:
         bound = self.model.getDualbound()
-        if not self.model.isInfinity(abs(bound)):
+        if abs(bound) < ENDLESS:
             self.job.bounded(bound, self.model.getNTotalNodes())

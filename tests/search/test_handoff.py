@@ -96,3 +96,9 @@ def test_a_missing_gurobi_names_its_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "bilinsoc.search.gurobi", raising=False)
     with pytest.raises(bs.SolverUnavailableError, match="gurobi extra"):
         bs.solve(KNOWN["hyperbola"][0], "gurobi")
+
+
+def test_a_convex_objective_in_free_variables_is_proved():
+    objective = {"xx": 1, "xz": -1, "yy": 0.1, "zz": 1, "y": -1, "z": -3}
+    result = bs.solve(model(dict.fromkeys("xyz", (-INF, INF)), objective))
+    assert result.status == "optimal" and result.objective == pytest.approx(-5.5, rel=1e-4)
