@@ -185,3 +185,8 @@ def test_a_range_that_shrinks_towards_zero_does_not_underflow():
     ]
     result = bs.bound(model(UNIT | {"z": (0, 1)}, {"x": -1, "y": 1, "z": 1}, rows))
     assert result.status == "ok" and 0.999 < result.bound <= 1
+
+
+def test_on_one_row_of_equal_terms_the_hull_bound_is_the_optimum():
+    problem = bs.Problem.separable(np.ones(12), np.ones(12), np.ones((1, 12)), [6.5])
+    assert bs.bound(problem, "hull").bound == pytest.approx(12 + 2**0.5, rel=1e-6)

@@ -31,9 +31,6 @@ COLUMN = np.dtype(
     ]
 )
 
-# Columns at a bound fill a row up to this many terms. More gave no stronger bound.
-FILL = 8
-
 # The point is moved this share of the way to the middle of the box before it is separated. Among
 # the many cuts that are deepest at a point on a face, that selects one that is also strong off
 # the face, which halves the rounds and takes a tenth of the LP time.
@@ -46,12 +43,19 @@ POOL_WEIGHT, LEAST_WEIGHT = 4.0, 0.05
 
 @kernel
 def separate_rows(
-    starts: Indices, indices: Indices, data: Vector, rhs: Vector, columns: Records, most: int
+    starts: Indices,
+    indices: Indices,
+    data: Vector,
+    rhs: Vector,
+    columns: Records,
+    limits: tuple[int, int],
 ) -> tuple[Indices, Indices, Vector, Vector]:
-    """At most one cut for each CSR row, with at most `most` terms kept: (CSR arrays, rhs).
+    """At most one cut for each CSR row: (CSR arrays, rhs).
 
-    A row that gives no cut gets the right-hand side −∞. A cut may list a column twice.
+    `limits` is (fill, most): a row keeps at most `most` terms, and columns at a bound fill it up to
+    `fill`. A row that gives no cut gets the right-hand side −∞. A cut may list a column twice.
     """
+    fill, most = limits
     cut_starts, cut_rhs = np.zeros(rhs.size + 1, np.int64), np.empty(rhs.size)
     room = 3 * (starts[rhs.size] - starts[0])
     cut_indices, cut_data = np.empty(room, np.int64), np.empty(room)
@@ -64,7 +68,7 @@ def separate_rows(
         heads, inside = _choose(row, columns, most)
         # The columns inside their range decide cheaply whether a cut exists; the second pass
         # looks for a better one, and leaves the first in place if it finds none.
-        for kept, nudge in ((inside, 0.0), (max(inside, min(FILL, heads.size)), NUDGE)):
+        for kept, nudge in ((inside, 0.0), (max(inside, min(fill, heads.size)), NUDGE)):
             found, found_side = _cut(row, heads[:kept], nudge, columns, left, scratch, cut)
             if found == 0:
                 break

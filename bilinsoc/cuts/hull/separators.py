@@ -12,8 +12,10 @@ from bilinsoc.model.arrays import EPSILON, Indices, Vector, entry_rows, row_size
 from bilinsoc.model.deadline import Deadline
 from bilinsoc.model.form import Form
 
-# The most terms that a row, and a sum of rows, keeps unpooled.
-ROW_TERMS, SUM_TERMS = 14, 8
+# The terms that a row, and a sum of rows, keeps unpooled, as (fill, most). Filling further gave no
+# stronger bound, except on the ties of a model with a few short rows, which are kept whole.
+ROW_TERMS, SUM_TERMS, WHOLE_ROW = (8, 14), (8, 8), (14, 14)
+FEW_SIDES = 4
 
 # A row is nearly tight if its slack is below this share of its fractional columns' weight.
 TIGHT = 0.2
@@ -28,11 +30,13 @@ BATCH = 128
 def hull_separator(form: Form, rng: np.random.Generator) -> Separator:
     """Cuts from the hull of each row that holds a wrong product. `rng` is not used."""
     form_sides = sides(form)
+    short = np.diff(form_sides.rows.indptr).max(initial=0) <= WHOLE_ROW[1]
+    limits = WHOLE_ROW if short and len(form_sides) <= FEW_SIDES else ROW_TERMS
 
     def separate(point: Point) -> LinearCuts:
         unit = view(form, form_sides, point)
         rows = LinearCuts(unit.rows, unit.rhs)
-        return unit.to_form(_hull_cuts(rows, unit.columns, ROW_TERMS, point.deadline))
+        return unit.to_form(_hull_cuts(rows, unit.columns, limits, point.deadline))
 
     return separate
 
@@ -56,7 +60,9 @@ def aggregated_separator(form: Form, rng: np.random.Generator) -> Separator:
     return separate
 
 
-def _hull_cuts(rows: LinearCuts, columns: np.ndarray, most: int, deadline: Deadline) -> LinearCuts:
+def _hull_cuts(
+    rows: LinearCuts, columns: np.ndarray, limits: tuple[int, int], deadline: Deadline
+) -> LinearCuts:
     wrong = np.bincount(entry_rows(rows.rows), columns["error"][rows.rows.indices], len(rows))
     rows = rows[np.flatnonzero(wrong > 0)]
     starts, indices, data = _arrays(rows.rows)
@@ -66,7 +72,7 @@ def _hull_cuts(rows: LinearCuts, columns: np.ndarray, most: int, deadline: Deadl
             break
         rhs = rows.rhs[first : first + BATCH]
         cut_starts, cut_indices, cut_data, cut_rhs = separate_rows(
-            starts[first:], indices, data, rhs, columns, most
+            starts[first:], indices, data, rhs, columns, limits
         )
         found = np.isfinite(cut_rhs)
         cut_starts = np.append(0, cut_starts[1:][found])
