@@ -7,9 +7,12 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
+import scipy.sparse as sp
 from numba.core import event
 from numba.extending import register_jitable
 
+from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.deadline import CLOCK
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,6 +31,11 @@ def kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Let kernels call a function. It gets no wrapper or cache of its own, and so compiles fast."""
     return register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function)
+
+
+def kernel_arrays(matrix: sp.csr_array | sp.csc_array) -> tuple[Indices, Indices, Vector]:
+    """A compressed matrix's arrays, in the one set of types that the kernels are compiled for."""
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.copy()
 
 
 class _CompileWatch(event.Listener):

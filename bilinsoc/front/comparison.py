@@ -54,7 +54,9 @@ class Comparison:
         return plots.rounds(with_cuts or self.results, self.best, ax)
 
     def _rows(self) -> list[tuple[str, ...]]:
-        rows = [("relaxation", "bound", "gap closed", "cuts", "seconds", "status")]
+        rows: list[tuple[str, ...]] = [
+            ("relaxation", "bound", "gap closed", "cuts", "seconds", "status")
+        ]
         for (cuts, result), share in zip(
             self.results.items(), self.gap_closed.values(), strict=True
         ):
@@ -63,7 +65,7 @@ class Comparison:
             rows.append(
                 (name, number(result.bound), percent(share), str(count), seconds, result.status)
             )
-        return [tuple(row) for row in rows]
+        return rows
 
     def __repr__(self) -> str:
         return f"{text_table(self._rows())}\n\nbest objective found: {number(self.best)}"

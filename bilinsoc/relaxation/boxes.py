@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.errors import UnboundedProductError
-from bilinsoc.model.arrays import EPSILON, Vector
+from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.model.deadline import Deadline
 from bilinsoc.model.form import normalised
 from bilinsoc.model.problem import Problem
@@ -38,7 +38,7 @@ def finite_box(problem: Problem, deadline: Deadline, effort: Effort) -> Box | No
         if (columns := _propagated_columns(problem, box)) is None:
             return None
         box = Box(columns[0][:n], columns[1][:n], box.safe)
-        missing = factors[np.isinf(box.upper - box.lower)[factors]]
+        missing = _unbounded_factors(problem, box)
         if not missing.size:
             break
         lower, upper, safe = optimise_bounds(
@@ -56,8 +56,7 @@ def finite_box(problem: Problem, deadline: Deadline, effort: Effort) -> Box | No
 
 
 def refuse_unbounded(problem: Problem, box: Box) -> None:
-    factors = np.unique(problem.products)
-    missing = factors[np.isinf(box.upper - box.lower)[factors]]
+    missing = _unbounded_factors(problem, box)
     if missing.size:
         first = missing[0]
         side = "lower" if np.isinf(box.lower[first]) else "upper"
@@ -68,6 +67,11 @@ def refuse_unbounded(problem: Problem, box: Box) -> None:
             "and none follows from the rows. Bound it in the model"
             + (f"; likewise {others}{more}" if others else "")
         )
+
+
+def _unbounded_factors(problem: Problem, box: Box) -> Indices:
+    factors = np.unique(problem.products)
+    return factors[np.isinf(box.upper - box.lower)[factors]]
 
 
 def _propagated_columns(problem: Problem, box: Box) -> tuple[Vector, Vector] | None:

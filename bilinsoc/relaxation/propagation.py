@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.cuts.kernel import inner, kernel
+from bilinsoc.cuts.kernel import inner, kernel, kernel_arrays
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector
 
 # Each pass reads every row once. They end when none gains this share of a column's range.
@@ -38,8 +38,7 @@ class Propagator:
         integer: Mask | None = None,
     ) -> None:
         # Copies, so that the kernel always sees the one set of types that it is compiled for.
-        starts, indices = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
-        self.rows = (starts, indices, rows.data.copy(), row_lower.copy(), row_upper.copy())
+        self.rows = (*kernel_arrays(rows), row_lower.copy(), row_upper.copy())
         self.pairs = np.zeros((0, 2), np.int64) if pairs is None else pairs.copy()
         self.integer = np.zeros(rows.shape[1], dtype=bool)
         if integer is not None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bilinsoc.errors import SolverUnavailableError, UnboundedProductError
 from bilinsoc.model.deadline import Deadline
-from bilinsoc.model.problem import Problem
+from bilinsoc.model.problem import FEASIBILITY, Problem
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.root import Root
 from bilinsoc.relaxation.strengthened import strengthened
@@ -56,9 +56,10 @@ def hand_off(standing: Standing, root: Root, run: Engine, seed: int) -> Status:
 def run_checked(standing: Standing, model: Problem, run: Engine, seed: int) -> Status:
     """Solve `model`. If the answer fails a check, solve the user's own model more strictly."""
     problem, deadline, own_bound = standing.problem, standing.deadline, standing.bound
-    for job in (Job(model, standing, seed), Job(problem, standing, seed, STRICT)):
+    for attempt, tolerance in ((model, FEASIBILITY), (problem, STRICT)):
         if standing.closed or deadline.passed:
             break
+        job = Job(attempt, standing, seed, tolerance)
         status = run(job)
         if job.rejected is not None:
             successive_lp(standing, job.rejected, REPAIR_RADIUS, Deadline(REPAIR_SECONDS))

@@ -153,6 +153,8 @@ def magnification(rows: sp.csr_array, reach: Vector) -> Vector:
 def magnified(problem: Problem) -> Problem:
     """The same problem with its small rows scaled up, exactly."""
     factors = magnification(problem.rows, problem.reach)
+    if (factors == 1).all():
+        return problem
     scale = sp.diags_array(factors, shape=(factors.size, factors.size))
     return replace(
         problem,

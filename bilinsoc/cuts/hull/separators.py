@@ -8,7 +8,8 @@ from bilinsoc.cuts.hull.sums import CANCELLED, walk_rows
 from bilinsoc.cuts.hull.terms import LINEAR
 from bilinsoc.cuts.hull.view import View, view
 from bilinsoc.cuts.interface import AT_BOUND, LinearCuts, Point, Separator, sides
-from bilinsoc.model.arrays import EPSILON, Indices, Vector, entry_rows, row_sizes
+from bilinsoc.cuts.kernel import kernel_arrays
+from bilinsoc.model.arrays import EPSILON, Vector, entry_rows, row_sizes
 from bilinsoc.model.deadline import Deadline
 from bilinsoc.model.form import Form
 
@@ -65,7 +66,7 @@ def _hull_cuts(
 ) -> LinearCuts:
     wrong = np.bincount(entry_rows(rows.rows), columns["error"][rows.rows.indices], len(rows))
     rows = rows[np.flatnonzero(wrong > 0)]
-    starts, indices, data = _arrays(rows.rows)
+    starts, indices, data = kernel_arrays(rows.rows)
     parts = []
     for first in range(0, len(rows), BATCH):
         if deadline.passed:
@@ -83,11 +84,6 @@ def _hull_cuts(
     return LinearCuts.joined(parts, columns.size)
 
 
-def _arrays(matrix: sp.csr_array | sp.csc_array) -> tuple[Indices, Indices, Vector]:
-    """A compressed matrix's arrays, in the one set of types that the kernels are compiled for."""
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.copy()
-
-
 def _multipliers(unit: View, rng: np.random.Generator) -> sp.csr_array:
     """One row of multipliers for each sum to separate; each sum comes with both signs."""
     values = unit.columns["value"]
@@ -99,8 +95,8 @@ def _multipliers(unit: View, rng: np.random.Generator) -> sp.csr_array:
     part.data *= tight[entry_rows(part)] & (depth[part.indices] > 0)
     part.eliminate_zeros()
     starts, rows, factors = walk_rows(
-        _arrays(part),
-        _arrays(part.tocsc()),
+        kernel_arrays(part),
+        kernel_arrays(part.tocsc()),
         depth,
         slack,
         np.flatnonzero(tight),
