@@ -15,11 +15,11 @@ import bilinsoc as bs
 from benchmarks.plain_scip import plain_scip
 from benchmarks.studies import Instance, Run
 from bilinsoc.api.functions import run_root
-from bilinsoc.lp.conic import installed_solver, solve_conic
+from bilinsoc.lp.backends.conic import installed_solver, solve_conic
 from bilinsoc.lp.program import Program
-from bilinsoc.lp.safe_bound import safe_bound
-from bilinsoc.model.problem import FEASIBILITY
+from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.tolerances import FEASIBILITY
 
 Row = dict[str, Any]
 

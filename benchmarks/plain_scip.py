@@ -5,12 +5,12 @@ import time
 from typing import Any
 
 from bilinsoc import Problem
-from bilinsoc.heuristics.incumbent import Incumbent
 from bilinsoc.model.substitution import Substitution, substituted
 from bilinsoc.presolve.presolved import Presolved
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.solvers import scip
 from bilinsoc.solvers.request import Request
+from bilinsoc.state.incumbent import Incumbent
 
 GAP = 1e-4
 

@@ -18,11 +18,11 @@ if _TYPE_CHECKING:
     from bilinsoc.cuts.separable_set import SeparableSet
     from bilinsoc.errors import InputError, SolverUnavailableError
     from bilinsoc.formats import read, write
-    from bilinsoc.formats.cvxpy_model import from_cvxpy
     from bilinsoc.model.generator import PAPER_SIZES, generate
     from bilinsoc.model.problem import Problem
     from bilinsoc.model.status import Status
     from bilinsoc.sdp import SdpCheck
+    from bilinsoc.translation import from_cvxpy
 
 __version__ = "0.1.0"
 
@@ -56,7 +56,7 @@ _HOMES = {
     "cuts.separable_set": ("SeparableSet",),
     "errors": ("InputError", "SolverUnavailableError"),
     "formats": ("read", "write"),
-    "formats.cvxpy_model": ("from_cvxpy",),
+    "translation": ("from_cvxpy",),
     "api.functions": ("bound", "check_sdp", "solve", "strengthen"),
     "api.comparison": ("Comparison", "compare"),
     "api.cvxpy_relax": ("relax",),

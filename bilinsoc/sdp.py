@@ -19,9 +19,9 @@ from bilinsoc.cuts.sdp.rounds import Aim, solve_in_rounds
 from bilinsoc.cuts.sdp.work import LARGEST
 from bilinsoc.errors import InputError
 from bilinsoc.forms.lifted import LiftedForm, lift_to_unit_box
-from bilinsoc.lp.program import SECOND, cost_unit
+from bilinsoc.lp.program import cost_unit
 from bilinsoc.model.arrays import Indices, Vector
-from bilinsoc.model.problem import FEASIBILITY, Problem
+from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
 from bilinsoc.presolve.presolved import presolve
 from bilinsoc.relaxation.bounding import root_bound
@@ -30,6 +30,8 @@ from bilinsoc.relaxation.pool import cleaned
 from bilinsoc.relaxation.record import RootBound
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings.work import SECOND
+from bilinsoc.tolerances import FEASIBILITY
 
 # A separable program with more products than this is left to its witness.
 MOST_PRODUCTS = 1_000

@@ -12,7 +12,7 @@ import numpy as np
 
 from bilinsoc.errors import InputError
 from bilinsoc.formats import read_solution
-from bilinsoc.lp.conic import installed_solver
+from bilinsoc.lp.backends.conic import installed_solver
 from bilinsoc.model.arrays import Vector, real_array, whole_number
 from bilinsoc.model.problem import Problem
 from bilinsoc.runtime.deadline import Deadline
@@ -22,7 +22,7 @@ def checked_problem(problem: Any) -> Problem:
     """A Problem as it is, and a CVXPY problem translated."""
     cvxpy = sys.modules.get("cvxpy")
     if cvxpy is not None and isinstance(problem, cvxpy.Problem):
-        from bilinsoc.formats.cvxpy_model import from_cvxpy  # importing CVXPY is slow
+        from bilinsoc.translation import from_cvxpy  # importing CVXPY is slow
 
         return from_cvxpy(problem)
     if not isinstance(problem, Problem):

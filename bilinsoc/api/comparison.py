@@ -12,14 +12,14 @@ from bilinsoc.api.arguments import checked_problem, deadline_in, seeded
 from bilinsoc.api.functions import run_root
 from bilinsoc.api.results import BoundResult, bound_result
 from bilinsoc.api.tables import html_table, number, percent, text_table
-from bilinsoc.heuristics.incumbent import Incumbent
-from bilinsoc.lp.program import SECOND
 from bilinsoc.model.generator import generate
 from bilinsoc.model.problem import Problem
 from bilinsoc.presolve.presolved import presolve
 from bilinsoc.relaxation.plan import family_names, plan
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.search.native import Native
+from bilinsoc.settings.work import SECOND
+from bilinsoc.state.incumbent import Incumbent
 
 RELAXATIONS = ("none", "orthogonal", "paper", "cover", "hull", "auto")
 

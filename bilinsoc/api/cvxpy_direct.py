@@ -10,17 +10,17 @@ import cvxpy as cp
 import scipy.sparse as sp
 
 from bilinsoc.api.results import SolveResult
-from bilinsoc.formats.cvxpy_model.results import named_values
-from bilinsoc.formats.cvxpy_model.square_roots import cvxpy_keeps_forms
-from bilinsoc.formats.cvxpy_model.translate import is_dcp
-from bilinsoc.formats.cvxpy_model.variables import lay_out, nodes
-from bilinsoc.heuristics.incumbent import Progress
-from bilinsoc.lp.conic import LARGE_MATRIX
+from bilinsoc.lp.backends.conic import LARGE_MATRIX
 from bilinsoc.model.cones import matrix_order
 from bilinsoc.model.problem import Sense
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.background import interruptibly
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.state.incumbent import Progress
+from bilinsoc.translation.results import named_values
+from bilinsoc.translation.square_roots import cvxpy_keeps_forms
+from bilinsoc.translation.translate import is_dcp
+from bilinsoc.translation.variables import lay_out, nodes
 
 # With fewer variables and data than this, the safe bound costs only some tens of milliseconds.
 LARGE = 2_000

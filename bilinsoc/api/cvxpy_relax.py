@@ -9,11 +9,11 @@ import numpy as np
 from bilinsoc.api.arguments import deadline_in
 from bilinsoc.api.functions import run_root
 from bilinsoc.errors import InputError
-from bilinsoc.formats.cvxpy_model import from_cvxpy
-from bilinsoc.formats.cvxpy_model.variables import Layout, lay_out, whole_entries
-from bilinsoc.lp.cvxpy_program import to_cvxpy
+from bilinsoc.lp.backends.cvxpy_program import to_cvxpy
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.strengthened import strengthened
+from bilinsoc.translation import from_cvxpy
+from bilinsoc.translation.variables import Layout, lay_out, whole_entries
 
 
 def relax(

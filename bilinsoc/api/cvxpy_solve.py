@@ -15,12 +15,12 @@ from bilinsoc.api.progress import SearchLog
 from bilinsoc.api.results import SolveResult
 from bilinsoc.api.tables import number, percent
 from bilinsoc.errors import InputError, UnboundedProductError
-from bilinsoc.formats.cvxpy_model import from_cvxpy, store_result
-from bilinsoc.formats.cvxpy_model.restatements import where_ratio_is_positive
-from bilinsoc.formats.cvxpy_model.results import named_values, unbounded_hint
-from bilinsoc.formats.cvxpy_model.variables import lay_out
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.translation import from_cvxpy, store_result
+from bilinsoc.translation.restatements import where_ratio_is_positive
+from bilinsoc.translation.results import named_values, unbounded_hint
+from bilinsoc.translation.variables import lay_out
 
 OPTIONS = ("engine", "cuts", "time_limit", "gap", "seed", "workers")
 

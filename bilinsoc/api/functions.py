@@ -20,7 +20,6 @@ from bilinsoc.api.convex import convex_bound_result
 from bilinsoc.api.results import BoundResult, SolveResult, bound_result, solve_result
 from bilinsoc.api.workers import employed
 from bilinsoc.errors import InputError
-from bilinsoc.heuristics.incumbent import Incumbent, Progress
 from bilinsoc.heuristics.primal import rough_cutoff
 from bilinsoc.model.arrays import whole_number
 from bilinsoc.model.problem import Problem
@@ -33,6 +32,7 @@ from bilinsoc.relaxation.strengthened import strengthened
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.sdp import SdpCheck, compare_with_sdp
 from bilinsoc.solvers.engines import Run, engine_name
+from bilinsoc.state.incumbent import Incumbent, Progress
 
 
 def bound(

@@ -4,8 +4,8 @@ import math
 import sys
 
 from bilinsoc.api.tables import number, percent
-from bilinsoc.heuristics.incumbent import Progress
 from bilinsoc.relaxation.record import Round
+from bilinsoc.state.incumbent import Progress
 
 
 def say(line: str) -> None:

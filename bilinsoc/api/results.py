@@ -7,11 +7,11 @@ from typing import Any
 from bilinsoc.api import plots
 from bilinsoc.api.tables import Facts, cut_counts, html_facts, number, percent
 from bilinsoc.errors import InputError
-from bilinsoc.heuristics.incumbent import Incumbent, Progress
 from bilinsoc.lp.program import Program
 from bilinsoc.model.problem import Sense
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.record import RootBound, Round
+from bilinsoc.state.incumbent import Incumbent, Progress
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,7 +41,7 @@ class BoundResult:
 
     def to_cvxpy(self) -> Any:
         """The final relaxation as a DCP `cvxpy.Problem`, whose value is the bound."""
-        from bilinsoc.lp.cvxpy_program import to_cvxpy
+        from bilinsoc.lp.backends.cvxpy_program import to_cvxpy
 
         if self._program is None:
             raise InputError(f"no relaxation was built: the status is {self.status}")

@@ -7,8 +7,8 @@ import numpy as np
 from bilinsoc.cuts.interface import MIN_VIOLATION, Point, Separator
 from bilinsoc.forms.form import Form
 from bilinsoc.lp.conic_cuts import conic_cuts
-from bilinsoc.lp.outer import tangents
 from bilinsoc.lp.rows import LinearCuts
+from bilinsoc.lp.safe.outer import tangents
 from bilinsoc.model.cones import Cones
 
 # The bound loses the sum of all the cones' violations, so each is held closer than a row is.

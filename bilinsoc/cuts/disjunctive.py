@@ -16,12 +16,13 @@ import scipy.sparse as sp
 
 from bilinsoc.cuts.interface import MIN_VIOLATION, Point, Separator
 from bilinsoc.forms.form import Form
-from bilinsoc.lp.program import SECOND, Program, Solution
+from bilinsoc.lp.backends.warm_lp import WarmLP
+from bilinsoc.lp.program import Program, Solution
 from bilinsoc.lp.rows import LinearCuts
-from bilinsoc.lp.safe_bound import safe_bound
-from bilinsoc.lp.warm_lp import WarmLP
+from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.arrays import Vector, finite_widths, row_sizes
 from bilinsoc.model.status import Status
+from bilinsoc.settings.work import SECOND
 
 # A round tries this many splits. All rounds together stop after this much work.
 SPLITS, WORK = 6, 1.5 * SECOND

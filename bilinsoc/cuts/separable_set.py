@@ -18,7 +18,7 @@ from bilinsoc.cuts.separable_rows import ViolatedRow
 from bilinsoc.errors import InputError
 from bilinsoc.model.arrays import Vector, real_array, vector, whole_number
 from bilinsoc.model.notation import LATEX, TEXT
-from bilinsoc.model.problem import FEASIBILITY
+from bilinsoc.tolerances import FEASIBILITY
 
 # Beyond this size, or below its inverse, the sums and slopes of a row could overflow.
 LARGEST_SCALE = 1e200

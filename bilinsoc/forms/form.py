@@ -14,7 +14,7 @@ from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.model.cones import Cones
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.substitution import Substitution
-from bilinsoc.presolve.propagation import Propagator
+from bilinsoc.tightening.propagation import Propagator
 
 
 class Side(NamedTuple):

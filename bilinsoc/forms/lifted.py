@@ -9,15 +9,15 @@ import scipy.sparse as sp
 from bilinsoc.forms.form import Candidates, Form, Side
 from bilinsoc.forms.splits import Splits
 from bilinsoc.forms.unit_box import UnitBox, of_products
-from bilinsoc.lp.mccormick import McCormick, product_ranges
-from bilinsoc.lp.outer import outer_rows
 from bilinsoc.lp.program import Solution
 from bilinsoc.lp.rows import LinearCuts
+from bilinsoc.lp.safe.mccormick import McCormick, product_ranges
+from bilinsoc.lp.safe.outer import outer_rows
 from bilinsoc.model.arrays import Indices, Mask, Vector, normalised
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.substitution import Substitution, column_map, substituted
-from bilinsoc.presolve.bounds import zero_products
-from bilinsoc.presolve.propagation import Propagator
+from bilinsoc.tightening.missing_bounds import zero_products
+from bilinsoc.tightening.propagation import Propagator
 
 # A variable that is in no product and has a bound beyond this is not put on the unit box. Such a
 # bound usually stands for "none", and scaling by it would dwarf the rest of the variable's rows.

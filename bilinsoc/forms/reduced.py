@@ -20,7 +20,7 @@ from bilinsoc.lp.program import Solution
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.model.problem import Problem
-from bilinsoc.presolve.propagation import Propagator
+from bilinsoc.tightening.propagation import Propagator
 
 # A smaller knee would put numbers into the LP that its solver takes for zero. Such a pair's charge
 # is at most this fraction of its cost, and leaving it out only lowers the objective.

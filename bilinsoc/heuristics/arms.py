@@ -13,7 +13,7 @@ from bilinsoc.heuristics.local_solver import LocalSolver
 from bilinsoc.heuristics.restarts import Restarts
 from bilinsoc.heuristics.slope_scaling import SlopeScaling
 from bilinsoc.heuristics.tabu import Tabu, suits_tabu
-from bilinsoc.lp.program import SECOND
+from bilinsoc.settings.work import SECOND
 
 log = logging.getLogger(__name__)
 

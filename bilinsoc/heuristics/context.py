@@ -14,10 +14,12 @@ from bilinsoc.heuristics.neighbours import Neighbours, vertex_cover
 from bilinsoc.heuristics.projection import Projection
 from bilinsoc.heuristics.tangent_conic import TangentConic
 from bilinsoc.heuristics.tangent_lp import TangentLP
-from bilinsoc.lp.program import SECOND, Effort
+from bilinsoc.lp.program import Effort
 from bilinsoc.model.arrays import Mask, Vector
-from bilinsoc.model.problem import FEASIBILITY, Problem
+from bilinsoc.model.problem import Problem
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings.work import SECOND
+from bilinsoc.tolerances import FEASIBILITY
 
 # A point that gains less than this share of the objective is the incumbent over again.
 NOTICEABLE = 1e-5

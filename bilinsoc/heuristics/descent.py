@@ -10,11 +10,11 @@ import numpy as np
 
 from bilinsoc.forms.charge import charge
 from bilinsoc.forms.reduced import ReducedForm
-from bilinsoc.heuristics.incumbent import Incumbent
+from bilinsoc.lp.backends.warm_lp import WarmLP
 from bilinsoc.lp.program import Effort
-from bilinsoc.lp.warm_lp import WarmLP
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
+from bilinsoc.state.incumbent import Incumbent
 
 # A tangent at 0 is vertical. Each step takes its slopes no nearer to 0 than this share of the knee:
 # at first well away from it, so that a product which is still at 0 can come in.

@@ -15,10 +15,10 @@ from bilinsoc.heuristics.local_solver import LocalSolver
 from bilinsoc.heuristics.neighbours import vertex_cover
 from bilinsoc.heuristics.sub_mip import Outcome, solve_mip
 from bilinsoc.heuristics.walk import Walk
-from bilinsoc.lp.outer import outer_rows, tangents
 from bilinsoc.lp.rows import LinearCuts
+from bilinsoc.lp.safe.outer import outer_rows, tangents
 from bilinsoc.model.arrays import Mask, Vector
-from bilinsoc.model.problem import FEASIBILITY
+from bilinsoc.tolerances import FEASIBILITY
 
 # So many of a MIP's best solutions are polished, and more while there is no incumbent.
 POLISHED, EMPTY_HANDED = 3, 12

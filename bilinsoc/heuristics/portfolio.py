@@ -9,9 +9,9 @@ from bilinsoc.heuristics.arms import Arm, suitable_arms
 from bilinsoc.heuristics.context import Context, Keeper, finish
 from bilinsoc.heuristics.local_solver import LocalSolver
 from bilinsoc.heuristics.start import KEPT, Completion, keeps
-from bilinsoc.lp.program import SECOND
 from bilinsoc.model.arrays import Vector
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings.work import SECOND
 
 # A MIP cannot pause. It may take about this share of the work so far, within these limits.
 LUMP_SHARE, LUMPS = 0.1, (SECOND / 20, SECOND / 2)

@@ -7,14 +7,15 @@ import numpy as np
 
 from bilinsoc.forms.form import Form
 from bilinsoc.heuristics.descent import Descent
-from bilinsoc.heuristics.incumbent import Incumbent
 from bilinsoc.heuristics.portfolio import Portfolio
-from bilinsoc.lp.program import SECOND, Solution
+from bilinsoc.lp.program import Solution
 from bilinsoc.model.arrays import Vector
 from bilinsoc.presolve.presolved import Presolved
 from bilinsoc.relaxation.formulation import Formulation, has_wide_box
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings.work import SECOND
+from bilinsoc.state.incumbent import Incumbent
 
 log = logging.getLogger(__name__)
 

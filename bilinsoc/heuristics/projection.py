@@ -12,8 +12,8 @@ from scipy.sparse.linalg import lsqr, splu
 
 from bilinsoc.heuristics.derivatives import Derivatives
 from bilinsoc.heuristics.fill import factorisable
-from bilinsoc.lp.outer import tangents
 from bilinsoc.lp.program import Effort
+from bilinsoc.lp.safe.outer import tangents
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector
 from bilinsoc.runtime.deadline import Deadline
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from bilinsoc.heuristics.context import Context
 from bilinsoc.heuristics.envelope import Mip
-from bilinsoc.lp.program import SECOND
-from bilinsoc.lp.warm_lp import BY_ROWS, MINIMISE, highs_with
+from bilinsoc.lp.backends.warm_lp import BY_ROWS, MINIMISE, highs_with
 from bilinsoc.model.arrays import Vector
 from bilinsoc.runtime.background import interruptibly
+from bilinsoc.settings.work import SECOND
 
 _Model = highspy.HighsModelStatus
 

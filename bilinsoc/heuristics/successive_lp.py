@@ -13,9 +13,9 @@ import numpy as np
 
 from bilinsoc.heuristics.context import Context, Found, Run
 from bilinsoc.heuristics.tangent_lp import Step
-from bilinsoc.lp.program import SECOND
-from bilinsoc.lp.warm_lp import Basis
+from bilinsoc.lp.backends.warm_lp import Basis
 from bilinsoc.model.arrays import Vector
+from bilinsoc.settings.work import SECOND
 
 # After so many steps the limits only shrink, and the search has LANDING more to become feasible.
 STEPS, LANDING = 60, 10

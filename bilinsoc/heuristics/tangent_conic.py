@@ -11,9 +11,9 @@ import scipy.sparse as sp
 
 from bilinsoc.heuristics.derivatives import Derivatives
 from bilinsoc.heuristics.tangent_lp import Step
-from bilinsoc.lp.conic import solve_conic, suitable_solver
+from bilinsoc.lp.backends.conic import solve_conic, suitable_solver
+from bilinsoc.lp.backends.warm_lp import Basis
 from bilinsoc.lp.program import Effort, Program
-from bilinsoc.lp.warm_lp import Basis
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.cones import Cones, matrix_order
 from bilinsoc.model.status import Status

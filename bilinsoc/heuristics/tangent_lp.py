@@ -10,8 +10,8 @@ import highspy
 import numpy as np
 
 from bilinsoc.heuristics.derivatives import Derivatives
+from bilinsoc.lp.backends.warm_lp import BY_ROWS, MINIMISE, SLICE, Basis, highs_with
 from bilinsoc.lp.program import Effort
-from bilinsoc.lp.warm_lp import BY_ROWS, MINIMISE, SLICE, Basis, highs_with
 from bilinsoc.model.arrays import Vector
 from bilinsoc.runtime.deadline import Deadline
 

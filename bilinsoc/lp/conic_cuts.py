@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bilinsoc.lp.conic import solve_conic, suitable_solver
-from bilinsoc.lp.dual_cones import planes
+from bilinsoc.lp.backends.conic import solve_conic, suitable_solver
 from bilinsoc.lp.program import Effort, Program
 from bilinsoc.lp.rows import LinearCuts
+from bilinsoc.lp.safe.dual_cones import planes
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.lp.dual_cones import into_dual_cones
 from bilinsoc.lp.enclosure import MARGIN, enclosure
-from bilinsoc.lp.linear_bound import FORGIVEN
 from bilinsoc.lp.program import Answer, Effort, Program
-from bilinsoc.lp.safe_bound import safe_bound
+from bilinsoc.lp.safe.dual_cones import into_dual_cones
+from bilinsoc.lp.safe.linear_bound import FORGIVEN
+from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.arrays import EPSILON, Vector, power_of_two
 from bilinsoc.model.cones import Cones
 from bilinsoc.runtime.deadline import Deadline

@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.lp.conic import solve_conic, suitable_solver
-from bilinsoc.lp.definite import least_singular_values
-from bilinsoc.lp.dual_cones import into_dual_cones, triangle
+from bilinsoc.lp.backends.conic import solve_conic, suitable_solver
 from bilinsoc.lp.program import Effort, Program
+from bilinsoc.lp.safe.definite import least_singular_values
+from bilinsoc.lp.safe.dual_cones import into_dual_cones, triangle
 from bilinsoc.model.arrays import EPSILON, Vector, largest_finite, power_of_two, row_sizes
 from bilinsoc.model.cones import Cones, matrix_order
 from bilinsoc.model.status import Status

@@ -11,10 +11,6 @@ from bilinsoc.model.arrays import EPSILON, Vector, power_of_two
 from bilinsoc.model.cones import Cones
 from bilinsoc.model.status import Status
 
-# About the work that one core does in a second. Limits on effort are stated in work, not in time,
-# so that a run repeats.
-SECOND = 4e7
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearProgram:

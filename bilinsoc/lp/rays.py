@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.lp.conic import solve_conic
+from bilinsoc.lp.backends.conic import solve_conic
+from bilinsoc.lp.backends.scaled_lp import ScaledLP
 from bilinsoc.lp.program import Program
-from bilinsoc.lp.scaled_lp import ScaledLP
 from bilinsoc.model.arrays import normalised
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline

@@ -1,5 +1,6 @@
 """The immutable, validated bilinear program."""
 
+import copy
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,11 +13,10 @@ from bilinsoc.errors import InputError
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector, matrix, vector
 from bilinsoc.model.cones import Cones
 from bilinsoc.model.display import latex
+from bilinsoc.model.source import Source
+from bilinsoc.tolerances import FEASIBILITY
 
 Sense = Literal["min", "max"]
-
-# A point is feasible if it misses no bound, row or integer by more than this.
-FEASIBILITY = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,6 +29,7 @@ class Problem:
                      affine maps of (z, w) in `cones`.
 
     The products are distinct, and i = j is a square. Every array is copied and read-only.
+    `source` is the user's model, if this is a translation of one. A changed copy has none.
     """
 
     names: tuple[str, ...]
@@ -46,6 +47,7 @@ class Problem:
     constant: float = 0.0
     sense: Sense = "min"
     cones: Cones = field(default_factory=Cones.none)
+    source: Source | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         names, row_names = _names(self.names, "variable"), _names(self.row_names, "row")
@@ -100,6 +102,12 @@ class Problem:
             cost=np.concatenate([cx, vector(cy, "cy", n)]),
             product_cost=np.zeros(n),
         )
+
+    def with_source(self, source: Source) -> "Problem":
+        """The same problem, whose solutions the user's own model must accept as well."""
+        problem = copy.copy(self)
+        object.__setattr__(problem, "source", source)
+        return problem
 
     @property
     def sign(self) -> float:

@@ -11,14 +11,14 @@ import numpy as np
 
 from bilinsoc.model.arrays import Indices, Mask, Vector
 from bilinsoc.model.problem import Problem
-from bilinsoc.presolve.bounds import propagated, zero_products
 from bilinsoc.presolve.disaggregation import disaggregate
 from bilinsoc.presolve.extension import Extension
+from bilinsoc.presolve.perspective import ONE
 from bilinsoc.presolve.quadratic_parts import Parts, quadratic_parts
 from bilinsoc.presolve.squared_norms import with_squared_norms
 from bilinsoc.presolve.sum_of_squares import LOOSE, SumOfSquares, sum_of_squares
-from bilinsoc.presolve.switches import ONE
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.tightening.missing_bounds import propagated, zero_products
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector
 from bilinsoc.model.cones import Cones
 from bilinsoc.model.problem import Problem
-from bilinsoc.presolve.switches import ONE, switches
+from bilinsoc.presolve.perspective import ONE, switches
 
 # A larger bound on an added variable is left out: it would only cost the safe bound its accuracy.
 WIDEST = 1e9

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from bilinsoc.lp.definite import ROUNDING, Matrix, suitably_stored
+from bilinsoc.lp.safe.definite import ROUNDING, Matrix, suitably_stored
 from bilinsoc.model.arrays import Indices, Mask, Vector, entry_rows
 from bilinsoc.model.problem import Problem
 

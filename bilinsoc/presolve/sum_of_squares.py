@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
-from bilinsoc.lp.definite import Matrix, exact_basis, tight_factor
+from bilinsoc.lp.safe.definite import Matrix, exact_basis, tight_factor
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector, power_of_two, row_sizes
 from bilinsoc.presolve.extension import Extension
 

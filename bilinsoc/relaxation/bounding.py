@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from bilinsoc.lp.program import SECOND
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.formulation import formulate
 from bilinsoc.relaxation.plan import Plan
 from bilinsoc.relaxation.record import RootBound
 from bilinsoc.relaxation.root import Root
+from bilinsoc.settings.work import SECOND
 
 # The work after which no more bounds are tightened.
 WORK = 5 * SECOND

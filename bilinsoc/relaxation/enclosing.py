@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from bilinsoc.lp.backends.scaled_lp import ScaledLP
 from bilinsoc.lp.enclosure import eased, enclosure
 from bilinsoc.lp.program import Solution
-from bilinsoc.lp.scaled_lp import ScaledLP
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.record import RootBound

@@ -11,16 +11,17 @@ from bilinsoc.cuts.promise import sdp_comes_first, sdp_promises, triangles_promi
 from bilinsoc.forms.form import Form
 from bilinsoc.forms.lifted import LiftedForm, lift, lift_to_unit_box
 from bilinsoc.forms.reduced import ReducedForm, is_reducible, reduce
-from bilinsoc.lp.obbt import Box
-from bilinsoc.lp.program import SECOND, Effort
+from bilinsoc.lp.program import Effort
 from bilinsoc.model.problem import Problem
-from bilinsoc.presolve.bounds import finite_box, refuse_unbounded, unbounded_factors
 from bilinsoc.presolve.complementarity import with_disjunctions
 from bilinsoc.presolve.convexity import with_cones
 from bilinsoc.presolve.simplify import with_bounds_from_rows
 from bilinsoc.relaxation.multiplication import Multiples
 from bilinsoc.relaxation.plan import BY_NAME, Plan
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings.work import SECOND
+from bilinsoc.tightening.missing_bounds import finite_box, refuse_unbounded, unbounded_factors
+from bilinsoc.tightening.obbt import Box
 
 # On the unit box, rows whose sides are typically this small beside their coefficients are lost in
 # the LP's tolerance. The box is then too wide for the reduced form.

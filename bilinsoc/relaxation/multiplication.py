@@ -11,11 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.forms.lifted import LiftedForm
-from bilinsoc.lp.program import SECOND, Solution
+from bilinsoc.lp.program import Solution
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector, entry_rows
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings.work import SECOND
 
 # The candidate rows hold at most this many terms in all.
 MOST_TERMS = 1_000_000

@@ -8,9 +8,9 @@ import numpy as np
 
 from bilinsoc.cuts.families import FAMILIES, PAPER_COVER, Family
 from bilinsoc.errors import InputError
-from bilinsoc.lp.program import SECOND
 from bilinsoc.model.problem import Problem
 from bilinsoc.relaxation.loop import Schedule
+from bilinsoc.settings.work import SECOND
 
 BY_NAME = {family.name: family for family in FAMILIES}
 

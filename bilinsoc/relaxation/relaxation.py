@@ -12,19 +12,19 @@ from bilinsoc.cuts.conic_rows import conic_rows
 from bilinsoc.cuts.families import CONE
 from bilinsoc.cuts.interface import AT_BOUND, ConicCut
 from bilinsoc.forms.form import Form
-from bilinsoc.lp.conic import solve_conic, suitable_solver
-from bilinsoc.lp.first_order import FirstOrderLP
-from bilinsoc.lp.linear_bound import SafeBound
+from bilinsoc.lp.backends.conic import solve_conic, suitable_solver
+from bilinsoc.lp.backends.first_order import FirstOrderLP
+from bilinsoc.lp.backends.scaled_lp import ScaledLP
+from bilinsoc.lp.backends.warm_lp import Basis
 from bilinsoc.lp.program import Answer, Effort, Program, Solution, cost_unit
 from bilinsoc.lp.rows import LinearCuts
-from bilinsoc.lp.safe_bound import farkas_bound, safe_bound
-from bilinsoc.lp.scaled_lp import ScaledLP
-from bilinsoc.lp.warm_lp import Basis
+from bilinsoc.lp.safe.linear_bound import SafeBound
+from bilinsoc.lp.safe.safe_bound import farkas_bound, safe_bound
 from bilinsoc.model.arrays import Mask, Vector
 from bilinsoc.model.status import Status
-from bilinsoc.presolve.propagation import Propagator
 from bilinsoc.relaxation.pool import OLD, Pool
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.tightening.propagation import Propagator
 
 # A cut with a smaller dual than this share of the typical cost does not hold up the bound.
 IDLE = 1e-7

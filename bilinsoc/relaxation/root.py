@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from bilinsoc.cuts.families import SDP, Family
+from bilinsoc.lp.backends.first_order import FirstOrderLP
 from bilinsoc.lp.conic_cuts import conic_cuts
-from bilinsoc.lp.first_order import FirstOrderLP
 from bilinsoc.lp.program import Solution
 from bilinsoc.lp.rays import has_improving_ray
 from bilinsoc.model.arrays import Vector

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 from bilinsoc.cuts.families import SDP
 from bilinsoc.cuts.interface import Separator
 from bilinsoc.cuts.sdp.work import sdp_work
-from bilinsoc.lp.program import SECOND
 from bilinsoc.relaxation.loop import Loop
 from bilinsoc.relaxation.record import RootBound
+from bilinsoc.settings.work import SECOND
 
 # The SDP may take this share of the root's time, as work, but no more than so many seconds' worth.
 # The LP needs the rest to take in its cuts.

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from bilinsoc.lp.obbt import Box, optimise_bounds
 from bilinsoc.lp.program import Solution
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.tightening.obbt import Box, optimise_bounds
 
 
 def tighten(

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilinsoc.forms.form import Candidates, Side
-from bilinsoc.lp.program import SECOND, Solution
+from bilinsoc.lp.program import Solution
 from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings.work import SECOND
 
 # A side's promise counts as at least this share of the other's, so that a zero does not decide.
 LOPSIDED = 0.05

@@ -8,17 +8,18 @@ import scipy.sparse as sp
 
 from bilinsoc.heuristics.derivatives import Derivatives
 from bilinsoc.heuristics.projection import Projection
-from bilinsoc.lp.conic import DIRECT, solve_conic, suitable_solver
+from bilinsoc.lp.backends.conic import DIRECT, solve_conic, suitable_solver
 from bilinsoc.lp.convex_bound import Quadratic, convex_bound
-from bilinsoc.lp.definite import curvature
 from bilinsoc.lp.program import Answer, Effort, Program
-from bilinsoc.lp.safe_bound import farkas_bound
+from bilinsoc.lp.safe.definite import curvature
+from bilinsoc.lp.safe.safe_bound import farkas_bound
 from bilinsoc.model.arrays import Vector
-from bilinsoc.model.problem import FEASIBILITY, Problem
+from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
 from bilinsoc.presolve.convexity import with_convex_rows
 from bilinsoc.presolve.quadratic_parts import quadratic_parts
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.tolerances import FEASIBILITY
 
 # A point that misses nothing by more than this is not worth projecting.
 EXACT = 1e-12

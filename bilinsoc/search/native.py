@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from bilinsoc.errors import UnboundedProductError
-from bilinsoc.heuristics.incumbent import Incumbent
 from bilinsoc.heuristics.primal import WIDE_WORK, Primal
-from bilinsoc.lp.program import SECOND, Effort
+from bilinsoc.lp.program import Effort
 from bilinsoc.model.status import Status
 from bilinsoc.presolve.presolved import presolve
 from bilinsoc.relaxation.formulation import Formulation, formulate, has_wide_box
@@ -19,6 +18,8 @@ from bilinsoc.search.parallel import Coordinator, Workers
 from bilinsoc.search.pricing import Pricing
 from bilinsoc.search.setting import Setting
 from bilinsoc.search.tree import Tree
+from bilinsoc.settings.work import SECOND
+from bilinsoc.state.incumbent import Incumbent
 
 # The root may take this share of the time, which leaves some to use its solution. Its tightening
 # may take the second share, as work, but no more than so many seconds' worth.

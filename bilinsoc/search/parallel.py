@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinsoc.lp.program import SECOND
 from bilinsoc.search.parent import Node
 from bilinsoc.search.task import Outcome, Task, carry_out
 from bilinsoc.search.tree import Tree
+from bilinsoc.settings.work import SECOND
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bilinsoc.lp.backends.warm_lp import Basis
 from bilinsoc.lp.program import Solution
-from bilinsoc.lp.warm_lp import Basis
 from bilinsoc.model.arrays import Vector
 from bilinsoc.relaxation.pool import Pool
 from bilinsoc.search.branching import Branch

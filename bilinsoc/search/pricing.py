@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
-from bilinsoc.lp.program import SECOND
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.multiplication import Multiples
 from bilinsoc.search.node import NOTHING_LEFT
 from bilinsoc.search.tree import Tree
+from bilinsoc.settings.work import SECOND
 
 # New rows come in if they close this share of the best node's gap.
 PAYS = 0.1

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinsoc.heuristics.incumbent import Incumbent
-from bilinsoc.lp.program import SECOND
 from bilinsoc.model.problem import Problem
 from bilinsoc.presolve.presolved import presolve
 from bilinsoc.relaxation.plan import plan
 from bilinsoc.search.native import Native
+from bilinsoc.settings.work import SECOND
+from bilinsoc.state.incumbent import Incumbent
 
 # A value this many times any bound or side of the presolved model may be on its way to infinity.
 FAR = 1e7

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinsoc.heuristics.incumbent import Incumbent
 from bilinsoc.heuristics.primal import Primal
 from bilinsoc.lp.program import Effort
 from bilinsoc.model.arrays import Vector
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.search.parent import Node
 from bilinsoc.search.tree import Tree
+from bilinsoc.state.incumbent import Incumbent
 
 # A task reports about this many of its LP solutions, as guides for the heuristics.
 GUIDES = 32

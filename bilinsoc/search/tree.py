@@ -6,7 +6,7 @@ import math
 from collections import deque
 
 from bilinsoc.heuristics.primal import Primal
-from bilinsoc.lp.first_order import FirstOrderLP
+from bilinsoc.lp.backends.first_order import FirstOrderLP
 from bilinsoc.lp.program import Effort, Solution
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status

@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilinsoc.errors import InputError, UnboundedProductError
-from bilinsoc.heuristics.incumbent import Incumbent
-from bilinsoc.lp.program import SECOND, Effort
+from bilinsoc.lp.program import Effort
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.bounding import root_bound
@@ -21,8 +20,10 @@ from bilinsoc.search.convex import solve_convex
 from bilinsoc.search.native import Native
 from bilinsoc.search.parallel import Workers
 from bilinsoc.search.runaway import is_far, runs_away
+from bilinsoc.settings.work import SECOND
 from bilinsoc.solvers.handoff import Handoff, refuse_cones, run_checked, solver_named
 from bilinsoc.solvers.trial import Trial, Yielding
+from bilinsoc.state.incumbent import Incumbent
 
 log = logging.getLogger(__name__)
 

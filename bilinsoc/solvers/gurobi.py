@@ -7,7 +7,7 @@ import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
-from bilinsoc.lp.gurobi_licence import check_size
+from bilinsoc.lp.backends.gurobi_licence import check_size
 from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.silence import silenced

@@ -9,16 +9,17 @@ import numpy as np
 
 from bilinsoc.errors import InputError, SolverUnavailableError, UnboundedProductError
 from bilinsoc.formats.lp.cones import with_cones_as_rows
-from bilinsoc.heuristics.incumbent import Incumbent
 from bilinsoc.heuristics.primal import Primal
-from bilinsoc.lp.program import SECOND
-from bilinsoc.model.problem import FEASIBILITY, Problem
+from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.plan import plan
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.search.native import Native
 from bilinsoc.search.runaway import is_far, runs_away
+from bilinsoc.settings.work import SECOND
 from bilinsoc.solvers.request import Request, Solver
+from bilinsoc.state.incumbent import Incumbent
+from bilinsoc.tolerances import FEASIBILITY
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinsoc.heuristics.incumbent import Incumbent
 from bilinsoc.model.arrays import EQUAL, Indices, Vector, row_sizes
-from bilinsoc.model.problem import FEASIBILITY, Problem
+from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.state.incumbent import Incumbent
+from bilinsoc.tolerances import FEASIBILITY
 
 # SCIP follows an unbounded product almost to its infinity, 1e20, and reports that as a number.
 ENDLESS = 1e19

@@ -8,12 +8,12 @@ model it is, and its outcome from how much the gap shrinks when the work doubles
 import math
 from dataclasses import dataclass
 
-from bilinsoc.heuristics.incumbent import Incumbent
-from bilinsoc.lp.program import SECOND
 from bilinsoc.model.problem import Problem
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.search.native import Native
 from bilinsoc.search.parallel import Workers
+from bilinsoc.settings.work import SECOND
+from bilinsoc.state.incumbent import Incumbent
 
 # The trial is planned as if there were at most this many seconds.
 HORIZON = 60.0

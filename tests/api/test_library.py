@@ -12,8 +12,9 @@ import pytest
 import bilinsoc as bs
 from tests.catalogue import KNOWN
 
-ROOMS = ["errors", "model", "runtime", "lp", "formats", "presolve", "forms", "cuts", "relaxation"]
-ROOMS += ["sdp", "heuristics", "search", "solvers", "api", "cli"]
+ROOMS = ["errors", "tolerances", "settings", "model", "runtime", "intervals", "curves", "lp"]
+ROOMS += ["tightening", "formats", "translation", "presolve", "forms", "cuts", "relaxation", "sdp"]
+ROOMS += ["state", "heuristics", "search", "solvers", "duals", "api", "cli"]
 SMALL = bs.generate(12, 14, 0.3, "mixed", seed=1)
 
 

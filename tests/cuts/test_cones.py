@@ -7,10 +7,10 @@ from hypothesis import given
 
 from bilinsoc.cuts.cones import cone_separator, conic_separator
 from bilinsoc.cuts.interface import Point
-from bilinsoc.lp.conic import solve_conic
-from bilinsoc.lp.outer import outer_rows, tangents
-from bilinsoc.lp.safe_bound import safe_bound
-from bilinsoc.lp.warm_lp import WarmLP
+from bilinsoc.lp.backends.conic import solve_conic
+from bilinsoc.lp.backends.warm_lp import WarmLP
+from bilinsoc.lp.safe.outer import outer_rows, tangents
+from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.cones import Cones
 from bilinsoc.runtime.deadline import Deadline
 from tests.cone_cases import cones_around, conic_program, exact_slacks, seeds

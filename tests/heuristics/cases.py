@@ -9,9 +9,9 @@ import scipy.sparse as sp
 import bilinsoc as bs
 from bilinsoc.heuristics.context import Context
 from bilinsoc.heuristics.portfolio import Portfolio
-from bilinsoc.lp.program import SECOND
 from bilinsoc.model.cones import Cones
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings.work import SECOND
 from tests.catalogue import INF, model
 
 

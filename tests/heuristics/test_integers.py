@@ -8,8 +8,8 @@ from bilinsoc.heuristics.local_solver import LocalSolver
 from bilinsoc.heuristics.neighbours import vertex_cover
 from bilinsoc.heuristics.sub_mip import solve_mip
 from bilinsoc.heuristics.tabu import Tabu, suits_tabu
-from bilinsoc.lp.program import SECOND
 from bilinsoc.lp.rows import LinearCuts
+from bilinsoc.settings.work import SECOND
 from tests.catalogue import INF, KNOWN, model
 from tests.heuristics.cases import UNITS, UNITS_OPTIMUM, box_qp, context_of, enumerated
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bilinsoc.lp.program import SECOND
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings.work import SECOND
 from tests.catalogue import INF, INFEASIBLE, KNOWN, UNBOUNDED, model, planted
 from tests.heuristics.cases import (
     CIRCLE,

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from bilinsoc.lp.conic import solve_conic
-from bilinsoc.lp.conic_solvers import Settings
-from bilinsoc.lp.cvxpy_program import solve_through_cvxpy
+from bilinsoc.lp.backends.conic import solve_conic
+from bilinsoc.lp.backends.conic_solvers import Settings
+from bilinsoc.lp.backends.cvxpy_program import solve_through_cvxpy
 from bilinsoc.lp.program import Program
-from bilinsoc.lp.safe_bound import farkas_bound, safe_bound
+from bilinsoc.lp.safe.safe_bound import farkas_bound, safe_bound
 from bilinsoc.model.cones import Cones
 from bilinsoc.runtime.deadline import Deadline
 from tests.cone_cases import conic_program

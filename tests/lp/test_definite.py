@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bilinsoc.lp.definite import curvature, exact_basis, tight_factor
+from bilinsoc.lp.safe.definite import curvature, exact_basis, tight_factor
 from tests.cone_cases import in_fractions, is_semidefinite, seeds
 from tests.quadratic_cases import gram, path_laplacian
 

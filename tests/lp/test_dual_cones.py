@@ -8,10 +8,10 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bilinsoc.lp.conic import solve_conic
-from bilinsoc.lp.dual_cones import inside, planes
-from bilinsoc.lp.safe_bound import safe_bound
-from bilinsoc.lp.warm_lp import WarmLP
+from bilinsoc.lp.backends.conic import solve_conic
+from bilinsoc.lp.backends.warm_lp import WarmLP
+from bilinsoc.lp.safe.dual_cones import inside, planes
+from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.cones import Cones, symmetric
 from bilinsoc.runtime.deadline import Deadline
 from tests.cone_cases import cones_around, conic_program, exact_slacks, is_semidefinite, seeds

@@ -5,8 +5,8 @@ import numpy as np
 import scipy.sparse as sp
 from hypothesis import given
 
-from bilinsoc.lp.exact_duals import corrected_bound
 from bilinsoc.lp.program import Program
+from bilinsoc.lp.safe.exact_duals import corrected_bound
 from tests.cone_cases import seeds
 
 

@@ -5,12 +5,12 @@ import scipy.sparse as sp
 import bilinsoc as bs
 from bilinsoc.forms.lifted import lift_to_unit_box
 from bilinsoc.forms.reduced import reduce
-from bilinsoc.lp import first_order
-from bilinsoc.lp.first_order import FirstOrderLP
+from bilinsoc.lp.backends import first_order
+from bilinsoc.lp.backends.first_order import FirstOrderLP
+from bilinsoc.lp.backends.scaled_lp import ScaledLP
+from bilinsoc.lp.backends.warm_lp import WarmLP
 from bilinsoc.lp.program import Program
 from bilinsoc.lp.rows import LinearCuts
-from bilinsoc.lp.scaled_lp import ScaledLP
-from bilinsoc.lp.warm_lp import WarmLP
 from bilinsoc.relaxation import formulation
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline

@@ -3,7 +3,7 @@ import pytest
 import scipy.sparse as sp
 
 from bilinsoc.lp.program import Program
-from bilinsoc.lp.ray_check import improving_ray
+from bilinsoc.lp.safe.ray_check import improving_ray
 from bilinsoc.model.cones import Cones
 
 

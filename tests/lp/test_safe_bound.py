@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bilinsoc as bs
-from bilinsoc.lp.conic import solve_conic
+from bilinsoc.lp.backends.conic import solve_conic
+from bilinsoc.lp.backends.warm_lp import WarmLP
 from bilinsoc.lp.program import Answer, Program
-from bilinsoc.lp.safe_bound import safe_bound
-from bilinsoc.lp.warm_lp import WarmLP
+from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
 from tests.catalogue import KNOWN, planted

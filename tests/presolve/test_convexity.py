@@ -6,10 +6,10 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 
-from bilinsoc.lp.conic import solve_conic
-from bilinsoc.lp.conic_solvers import Settings
-from bilinsoc.lp.outer import tangents
+from bilinsoc.lp.backends.conic import solve_conic
+from bilinsoc.lp.backends.conic_solvers import Settings
 from bilinsoc.lp.program import Program
+from bilinsoc.lp.safe.outer import tangents
 from bilinsoc.model.cones import Cones
 from bilinsoc.presolve.convexity import with_cones
 from bilinsoc.runtime.deadline import Deadline

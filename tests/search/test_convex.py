@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 import bilinsoc as bs
-from bilinsoc.lp.conic import solve_conic
+from bilinsoc.lp.backends.conic import solve_conic
 from bilinsoc.lp.convex_bound import Quadratic, convex_bound
 from bilinsoc.lp.enclosure import enclosure
 from bilinsoc.lp.program import Effort

@@ -13,10 +13,10 @@ from scipy.sparse.csgraph import connected_components
 
 from bilinsoc.cuts.sdp.frame import Frame
 from bilinsoc.cuts.sdp.moments import MomentProgram
-from bilinsoc.lp.dual_cones import into_dual_cones, planes, squares, triangle
 from bilinsoc.lp.program import Program
 from bilinsoc.lp.rows import LinearCuts
-from bilinsoc.lp.safe_bound import SafeBound, safe_bound
+from bilinsoc.lp.safe.dual_cones import into_dual_cones, planes, squares, triangle
+from bilinsoc.lp.safe.safe_bound import SafeBound, safe_bound
 from bilinsoc.model.arrays import EPSILON, Indices, Vector, entry_rows, row_sizes
 from bilinsoc.model.cones import matrix_order, symmetric
 

@@ -10,8 +10,8 @@ from bilinsoc.cuts.sdp.candidates import Candidates, candidates, envelopes
 from bilinsoc.cuts.sdp.frame import Frame, framed
 from bilinsoc.cuts.sdp.work import blocks_in
 from bilinsoc.forms.lifted import LiftedForm
-from bilinsoc.lp.dual_cones import triangle
 from bilinsoc.lp.program import Program
+from bilinsoc.lp.safe.dual_cones import triangle
 from bilinsoc.model.arrays import EPSILON, Indices, Vector, normalised
 from bilinsoc.model.cones import Cones
 

@@ -9,8 +9,8 @@ from bilinsoc.cuts.sdp.certificate import Certificate, certificate
 from bilinsoc.cuts.sdp.moments import MomentProgram
 from bilinsoc.cuts.sdp.warm_start import Iterate
 from bilinsoc.cuts.sdp.work import LARGE, SMALL, clarabel_work
-from bilinsoc.lp.conic import solve_conic
-from bilinsoc.lp.conic_solvers import Settings
+from bilinsoc.lp.backends.conic import solve_conic
+from bilinsoc.lp.backends.conic_solvers import Settings
 from bilinsoc.lp.program import Answer, Effort, Program
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status

@@ -11,9 +11,9 @@ from bilinsoc.cuts.sdp.rounding import rounded
 from bilinsoc.cuts.sdp.rounds import Aim, solve_in_rounds
 from bilinsoc.cuts.sdp.warm_start import Iterate
 from bilinsoc.forms.lifted import LiftedForm
-from bilinsoc.lp.program import SECOND
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import Vector
+from bilinsoc.settings.work import SECOND
 
 # The most work for one box, unless the caller sets less.
 WORK = 30 * SECOND

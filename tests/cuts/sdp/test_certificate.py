@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from bilinsoc.cuts.sdp.certificate import certificate
 from bilinsoc.cuts.sdp.moments import moment_program
-from bilinsoc.lp.conic import solve_conic
-from bilinsoc.lp.conic_solvers import Settings
+from bilinsoc.lp.backends.conic import solve_conic
+from bilinsoc.lp.backends.conic_solvers import Settings
 from bilinsoc.runtime.deadline import Deadline
 from tests.cuts.shared_products import holds_exactly, sampled_form
 

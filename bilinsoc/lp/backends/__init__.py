@@ -1,0 +1,1 @@
+"""The LP and conic solvers, each behind a small interface."""

@@ -1,0 +1,181 @@
+"""Clarabel and SCS on a standard form: quiet, counted in work, and stopped in time."""
+
+import math
+import signal
+import sys
+import threading
+from contextlib import nullcontext, redirect_stdout
+from dataclasses import dataclass
+from typing import Any, TextIO
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+
+from bilinsoc.lp.backends.standard_form import Iterate, StandardForm
+from bilinsoc.lp.program import Answer
+from bilinsoc.model.cones import matrix_order
+from bilinsoc.model.status import Status
+from bilinsoc.runtime.background import interruptibly
+from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.runtime.silence import silenced
+from bilinsoc.settings.work import SECOND
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`accuracy` and `iterations` replace the solver's defaults. Only SCS can use a `start`.
+
+    A solve that ends at its iteration limit is OK: its duals give a safe bound like any others.
+    """
+
+    accuracy: float | None = None
+    iterations: int | None = None
+    start: Answer | None = None
+
+
+# The safe bound pays for every dual residual, so SCS is asked for more than its default accuracy.
+SCS_ACCURACY = 1e-6
+SCS_ITERATIONS = 100_000
+
+# SCS cannot be asked to stop, so it is run in slices of this much work. Each restart costs it its
+# acceleration, and it adapts its scale only after 100 iterations, so a slice has at least 250.
+SLICE_WORK, SLICE_ITERATIONS = 0.4 * SECOND, 250
+
+# What a call costs in Python, beside its iterations.
+CALL_WORK = 4e4
+
+# Clarabel's last iterate is of use even when it reports a lack of progress.
+_CLARABEL_STATUS = {
+    "Solved": Status.OK,
+    "AlmostSolved": Status.OK,
+    "InsufficientProgress": Status.OK,
+    "MaxIterations": Status.OK,
+    "PrimalInfeasible": Status.INFEASIBLE,
+    "AlmostPrimalInfeasible": Status.INFEASIBLE,
+    "DualInfeasible": Status.UNBOUNDED,
+    "AlmostDualInfeasible": Status.UNBOUNDED,
+}
+_SCS_STATUS = {
+    1: Status.OK,
+    2: Status.OK,
+    -1: Status.UNBOUNDED,
+    -2: Status.INFEASIBLE,
+    -7: Status.INFEASIBLE,
+}
+_SCS_INTERRUPTED = -5
+_SCS_GUESSES = (2, -6, -7)
+
+
+def run_clarabel(form: StandardForm, settings: Settings, deadline: Deadline) -> Iterate:
+    stop = threading.Event()
+    with silenced():  # a panic in Rust is written to standard error
+        iterate = interruptibly(
+            lambda: _clarabel(form, settings, deadline, stop), deadline, stop.set
+        )
+    return iterate or Iterate(deadline.status)
+
+
+def run_scs(form: StandardForm, settings: Settings, deadline: Deadline) -> Iterate:
+    import scs  # slow to import, and seldom needed
+
+    cones, stop, latest = _scs_cones(form), threading.Event(), Iterate(Status.TIME_LIMIT)
+    step = 40 + form.A.nnz / 2 + sum(form.A.shape) + sum(n**2 * (1 + n / 100) for n in cones["s"])
+    most, accuracy = settings.iterations or SCS_ITERATIONS, settings.accuracy or SCS_ACCURACY
+
+    def in_slices() -> Iterate | None:
+        nonlocal latest
+        data = {"P": form.P, "A": form.A, "b": form.b, "c": form.c}
+        solver = scs.SCS(
+            data, cones, verbose=False, eps_abs=accuracy, eps_rel=accuracy, linear_solver="qdldl"
+        )
+        start = () if settings.start is None else form.start(settings.start)
+        while not (stop.is_set() or deadline.passed):
+            length = min(max(int(SLICE_WORK / step), SLICE_ITERATIONS), most - latest.iterations)
+            seconds = max(deadline.remaining, 1e-3) if math.isfinite(deadline.remaining) else 0.0
+            solver.update(max_iters=length, time_limit_secs=seconds)
+            found = solver.solve(bool(start), *start)
+            ended, iterations = found["info"]["status_val"], found["info"]["iter"]
+            if ended == _SCS_INTERRUPTED:  # it has taken a Ctrl-C that was not meant for it
+                signal.raise_signal(signal.SIGINT)
+                stop.wait(0.1)
+                continue
+            iterations += latest.iterations
+            status = _SCS_STATUS.get(ended, Status.SOLVER_ERROR)
+            latest = Iterate(
+                status, found["x"], found["y"], iterations, CALL_WORK + (iterations + 50) * step
+            )
+            if ended not in _SCS_GUESSES or iterations >= most:
+                return latest
+            start = tuple(np.nan_to_num(found[name]) for name in "xys")
+        return None
+
+    with redirect_stdout(_WithoutFailures(sys.stdout)) if sys.stdout else nullcontext():
+        iterate = interruptibly(in_slices, deadline, stop.set)
+    return iterate or latest._replace(status=deadline.status)
+
+
+class _WithoutFailures:
+    """A stream without the line that SCS writes to it on a failure, however quiet it is to be."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.stream = stream
+
+    def write(self, text: str) -> int:
+        return len(text) if text.startswith("Failure:") else self.stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+
+def _clarabel(
+    form: StandardForm, settings: Settings, deadline: Deadline, stop: threading.Event
+) -> Iterate:
+    options = clarabel.DefaultSettings()
+    options.verbose, options.max_threads = False, 1
+    options.chordal_decomposition_enable = False  # it would only estimate the dual matrices
+    if form.rescaled:  # a second attempt: shorter steps keep it from stalling near a cone's edge
+        options.max_step_fraction = 0.9
+    options.max_iter = settings.iterations or options.max_iter
+    if settings.accuracy is not None:
+        options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = settings.accuracy
+    cones = [clarabel.ZeroConeT(form.equations), clarabel.NonnegativeConeT(form.inequalities)]
+    cones += [_clarabel_cone(*block) for block in form.blocks]
+    P = sp.csc_array((form.c.size, form.c.size)) if form.P is None else form.P
+    try:
+        solver = clarabel.DefaultSolver(P, form.c, form.A, form.b, cones, options)
+        solver.set_termination_callback(lambda _: stop.is_set() or deadline.passed)
+        solution = solver.solve()
+    except BaseException:  # a panic in Rust is no Exception, and Ctrl-C never comes to this thread
+        return Iterate(Status.SOLVER_ERROR)
+    ended = str(solution.status)
+    status = _CLARABEL_STATUS.get(ended, Status.SOLVER_ERROR)
+    lines, filled = sum(form.A.shape), solver.get_info().linsolver.nnzL
+    step = 1000 + 12 * lines + filled + filled**2 / lines / 400
+    return Iterate(
+        deadline.status if ended == "CallbackTerminated" else status,
+        np.array(solution.x),
+        np.array(solution.z),
+        solution.iterations,
+        CALL_WORK + (solution.iterations + 2) * step,
+        stalled=ended == "InsufficientProgress",
+    )
+
+
+def _scs_cones(form: StandardForm) -> dict[str, Any]:
+    return {
+        "z": form.equations,
+        "l": form.inequalities,
+        "q": [size for kind, size, _ in form.blocks if kind == "soc"],
+        "s": [matrix_order(size) for kind, size, _ in form.blocks if kind == "psd"],
+        "ep": sum(kind == "exp" for kind, _, _ in form.blocks),
+        "p": [alpha for kind, _, alpha in form.blocks if kind == "pow"],
+    }
+
+
+def _clarabel_cone(kind: str, size: int, alpha: float) -> object:
+    if kind == "soc":
+        return clarabel.SecondOrderConeT(size)
+    if kind == "psd":
+        return clarabel.PSDTriangleConeT(matrix_order(size))
+    return clarabel.ExponentialConeT() if kind == "exp" else clarabel.PowerConeT(alpha)

@@ -1,0 +1,199 @@
+"""A warm LP that is kept in scale with its box, and checks its own answers.
+
+A search shrinks ranges by many orders of magnitude, while HiGHS's tolerances are absolute. So HiGHS
+sees each column and row multiplied by a power of two that suits the present box. Everything that
+goes in or comes out is in the program's own units.
+"""
+
+import math
+
+import numpy as np
+
+from bilinsoc.lp.backends.first_order import FirstOrderLP
+from bilinsoc.lp.backends.warm_lp import Basis, WarmLP
+from bilinsoc.lp.program import Answer, LinearProgram, simplex_work
+from bilinsoc.lp.rows import LinearCuts
+from bilinsoc.lp.safe.linear_bound import FlatProgram, SafeBound, linear_bound
+from bilinsoc.model.arrays import EQUAL, Indices, Vector
+from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.runtime.kernel import lean_kernel
+
+# A column is scaled down to no less than this, and to FIXED if it can only be 0. Smaller entries
+# would make a basis look singular.
+SMALLEST, FIXED = 2.0**-26, 2.0**-4
+
+
+class ScaledLP:
+    """The rows are the program's, then some whose numbers change (`planes`), then the `cuts`."""
+
+    def __init__(
+        self,
+        program: LinearProgram,
+        planes: LinearCuts | None = None,
+        first_order: FirstOrderLP | None = None,
+    ) -> None:
+        size = program.cost.size
+        self.cost, self.constant = program.cost.copy(), float(program.constant)
+        self.lower, self.upper = program.lower.copy(), program.upper.copy()
+        self.fixed = LinearCuts.of(program.rows, program.row_lower)
+        self.fixed_upper = program.row_upper
+        self.planes, self.cuts = planes or LinearCuts.none(size), LinearCuts.none(size)
+        self.lp = first_order or WarmLP(None)
+        self.scale, self.row_scale, self.unit = np.ones(size), np.zeros(0), 1.0
+        self._flat: FlatProgram | None = None
+        self._basis: Basis | None = None  # to resume from, once HiGHS has the rows that it is for
+        self._has_rows = self._has_numbers = self._has_box = False
+
+    @property
+    def first_cut(self) -> int:
+        return len(self.fixed) + len(self.planes)
+
+    @property
+    def flat(self) -> FlatProgram:
+        if self._flat is None:
+            rows = LinearCuts.joined([self.fixed, self.planes, self.cuts], self.cost.size)
+            row_upper = np.full(len(rows), np.inf)
+            row_upper[: len(self.fixed)] = self.fixed_upper
+            self._flat = FlatProgram(
+                self.cost, self.constant, self.lower, self.upper, rows, row_upper, self.unit
+            )
+        return self._flat
+
+    def set_box(self, lower: Vector, upper: Vector, planes: LinearCuts | None = None) -> None:
+        self.lower, self.upper, self._has_box = lower, upper, False
+        if planes:
+            self.planes, self._flat, self._has_numbers = planes, None, False
+        elif self._flat is not None:
+            self._flat = self._flat._replace(lower=lower, upper=upper)
+
+    def set_cost(self, cost: Vector, constant: float = 0.0) -> None:
+        self._update()
+        self.cost, self.constant, self.unit = cost, constant, _cost_unit(cost * self.scale)
+        self._flat = self.flat._replace(cost=cost, constant=constant, unit=self.unit)
+        self.lp.set_cost(cost * self.scale, self.unit)
+
+    def load(self, cuts: LinearCuts, basis: Basis | None) -> None:
+        """Replace the cuts, and resume from a basis that was saved with the new ones."""
+        if cuts is not self.cuts:
+            self.cuts, self._flat, self._has_rows = cuts, None, False
+        self._basis = basis
+
+    def add_cuts(self, cuts: LinearCuts) -> None:
+        self._update()
+        data, lower, upper, factors = self._scaled(cuts, np.full(len(cuts), np.inf))
+        self.lp.add_arrays(cuts.starts, cuts.indices, data, lower, upper)
+        self.row_scale = np.concatenate([self.row_scale, factors])
+        self.cuts, self._flat = LinearCuts.joined([self.cuts, cuts], self.cost.size), None
+
+    def keep_cuts(self, kept: np.ndarray) -> None:
+        """Delete the cuts for which `kept` is false. Their slacks should be in the basis."""
+        if not self._has_rows or self._basis is not None:
+            self._update()
+        first = self.first_cut
+        self.lp.delete_rows(first + (~kept).nonzero()[0])
+        self.row_scale = np.concatenate([self.row_scale[:first], self.row_scale[first:][kept]])
+        self.cuts, self._flat = self.cuts[kept.nonzero()[0]], None
+
+    def idle_cuts(self) -> np.ndarray:
+        """Which cuts have their slack in the basis of the last solve."""
+        idle = np.zeros(self.first_cut + len(self.cuts), dtype=bool)
+        idle[self.lp.basic_rows()] = True
+        return idle[self.first_cut :]
+
+    @property
+    def basis(self) -> Basis:
+        return self.lp.basis if self._basis is None else self._basis
+
+    def forget_basis(self) -> None:
+        """Start afresh, and with the simplex method whatever came before."""
+        self.lp = WarmLP(None)
+        self._basis, self._has_rows = None, False
+
+    def solve(
+        self, deadline: Deadline, cutoff: float = math.inf, limit: int | None = None
+    ) -> Answer:
+        """As `WarmLP.solve`, but the cutoff includes the constant."""
+        self._update()
+        answer = self.lp.solve(deadline, cutoff - self.constant, limit)
+        values, duals, rows = answer.values, answer.row_duals, self.flat.rows
+        return Answer(
+            answer.status,
+            None if values is None else values * self.scale,
+            None if duals is None else duals * self.row_scale,
+            iterations=answer.iterations,
+            seconds=answer.seconds,
+            work=answer.work or simplex_work(answer.iterations, len(rows), rows.data.size),
+        )
+
+    def bound(self, duals: Vector) -> SafeBound:
+        return linear_bound(self.flat, duals)
+
+    def farkas_bound(self, ray: Vector) -> SafeBound:
+        """The safe bound on the objective 0. If it is positive, the program has no point."""
+        return linear_bound(self.flat._replace(cost=0.0 * self.cost, constant=0.0, unit=1e-3), ray)
+
+    def _update(self) -> None:
+        """Bring HiGHS up to date. New numbers go in whole, which costs less than edit by edit."""
+        if not (self._has_rows and self._has_numbers):
+            basis = self.basis if self._has_rows else self._basis
+            self.scale = np.empty(self.cost.size)
+            _column_scales(self.lower, self.upper, self.scale)
+            cost = self.cost * self.scale
+            self.unit = _cost_unit(cost)
+            rows, self._flat = self.flat.rows, self.flat._replace(unit=self.unit)
+            data, lower, upper, self.row_scale = self._scaled(rows, self.flat.row_upper)
+            box = self.lower / self.scale, self.upper / self.scale
+            self.lp.load(cost, self.unit, box, (rows.starts, rows.indices, data), (lower, upper))
+            self._basis = basis
+        elif not self._has_box:
+            self.lp.set_box(self.lower / self.scale, self.upper / self.scale)
+        if self._basis is not None:
+            self.lp.basis = self._basis
+        self._basis, self._has_rows, self._has_numbers, self._has_box = None, True, True, True
+
+    def _scaled(self, rows: LinearCuts, upper: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+        """The entries and the two sides for HiGHS, and the factor of each row."""
+        data, out = np.empty(rows.data.size), np.empty((3, len(rows)))
+        _scale_rows(rows.starts, rows.indices, rows.data, rows.rhs, upper, self.scale, data, out)
+        return data, out[0], out[1], out[2]
+
+
+def _cost_unit(cost: Vector) -> float:
+    """At most 1, which presolve has made an ordinary cost, unless a penalty is far above that."""
+    largest = float(np.abs(cost).max())
+    return max(min(largest / 8, 1.0), 1e-6 * largest) or 1.0
+
+
+@lean_kernel
+def _column_scales(lower: Vector, upper: Vector, scale: Vector) -> None:
+    """A small column's size. A large one is halfway to its bound, which may only mean "none"."""
+    for j in range(scale.size):
+        size = max(abs(lower[j]), abs(upper[j]))
+        if size > 1.0:
+            size = max(math.sqrt(size) if size < np.inf else 1.0, max(lower[j], -upper[j]))
+        size = max(size, SMALLEST) if size > 0.0 else FIXED
+        scale[j] = math.ldexp(1.0, math.frexp(size)[1] - 1)
+
+
+@lean_kernel
+def _scale_rows(
+    starts: Indices,
+    indices: Indices,
+    data: Vector,
+    lower: Vector,
+    upper: Vector,
+    scale: Vector,
+    scaled: Vector,
+    out: Vector,
+) -> None:
+    for row in range(lower.size):
+        largest = 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            largest = max(largest, abs(data[entry]) * scale[indices[entry]])
+        factor = math.ldexp(1.0, 1 - math.frexp(largest)[1]) if largest > 0.0 else 1.0
+        for entry in range(starts[row], starts[row + 1]):
+            scaled[entry] = data[entry] * scale[indices[entry]] * factor
+        low, high = min(lower[row] * factor, 1e19), max(upper[row] * factor, -1e19)
+        if high - low < EQUAL:  # an equation that was widened by its rounding error
+            low = high = (low + high) / 2
+        out[0, row], out[1, row], out[2, row] = low, high, factor

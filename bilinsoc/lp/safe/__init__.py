@@ -1,0 +1,1 @@
+"""Bounds, rows and certificates that hold in spite of rounding and of inexact solvers."""

@@ -1,0 +1,8 @@
+"""The effort of the primal heuristics."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class HeuristicSettings:
+    pass

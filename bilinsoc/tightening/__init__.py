@@ -1,0 +1,1 @@
+"""Bound tightening: propagation, OBBT, and bounds for the variables that have none."""

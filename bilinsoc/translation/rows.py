@@ -1,0 +1,78 @@
+"""Sorts conditions into rows, bounds on variables, and those that say nothing."""
+
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from bilinsoc.model.arrays import Mask, Vector
+from bilinsoc.translation.draft import Condition
+from bilinsoc.translation.naming import entry_names
+from bilinsoc.translation.polynomial import (
+    FIRST_PRODUCT,
+    Polynomial,
+    chain,
+    constant,
+    factor_columns,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """lower ≤ body ≤ upper, where `body` is a vector without constant terms."""
+
+    names: tuple[str, ...]
+    body: Polynomial
+    lower: Vector
+    upper: Vector
+
+
+def split_bounds(conditions: list[Condition], box: Vector) -> tuple[Rows, Vector, Vector]:
+    """The rows that must stay rows, and the columns' bounds, which start as `box`."""
+    rows = _stack(conditions)
+    lower, upper, is_bound = _bounds(rows, box)
+    is_empty = np.bincount(rows.body.entries, minlength=rows.body.size) == 0
+    is_idle = (rows.lower == -np.inf) & (rows.upper == np.inf)
+    is_idle |= is_empty & (rows.lower <= 0) & (rows.upper >= 0)
+    kept = ~(is_bound | is_idle)
+    names, body = tuple(compress(rows.names, kept)), rows.body.take(np.flatnonzero(kept))
+    return Rows(names, body, rows.lower[kept], rows.upper[kept]), lower, upper
+
+
+def _stack(conditions: list[Condition]) -> Rows:
+    """One row for each entry. A row that no number meets, such as x ≥ ∞, becomes 0 ≥ 1."""
+    table = chain([constant([], (0,)), *(condition.body for condition in conditions)])
+    sizes = np.array([condition.body.size for condition in conditions], dtype=np.int64)
+    relations = np.array([condition.relation for condition in conditions], dtype=str).repeat(sizes)
+    limits = 0.0 - table.constants()
+    lower = np.where(relations == "<=", -np.inf, limits)
+    upper = np.where(relations == ">=", np.inf, limits)
+    impossible = (lower == np.inf) | (upper == -np.inf)
+    lower[impossible], upper[impossible] = 1.0, np.inf
+    terms = (table.monomials > 0) & ~impossible[table.entries]
+    body = Polynomial(
+        table.shape, table.entries[terms], table.monomials[terms], table.coefficients[terms]
+    )
+    names = entry_names([(condition.name, condition.body.shape) for condition in conditions])
+    return Rows(tuple(names), body, lower, upper)
+
+
+def _bounds(rows: Rows, box: Vector) -> tuple[Vector, Vector, Mask]:
+    """The box that the rows on a single variable give, and the rows that it replaces.
+
+    Where a variable's bounds cross, its rows stay and make the model infeasible. Its box is then
+    the interval between the two bounds: finite, and right if only rounding made them cross.
+    """
+    body = rows.body
+    is_alone = np.bincount(body.entries, minlength=body.size)[body.entries] == 1
+    terms = np.flatnonzero(is_alone & (body.monomials < FIRST_PRODUCT))
+    numbers, columns = body.entries[terms], factor_columns(body.monomials[terms])[:, 1]
+    ends = np.array([rows.lower[numbers], rows.upper[numbers]]) / body.coefficients[terms] + 0.0
+    least, most = ends.min(axis=0), ends.max(axis=0)
+    fits = (least < np.inf) & (most > -np.inf)  # else the division overflowed
+    lower, upper = box.copy()
+    np.maximum.at(lower, columns[fits], least[fits])
+    np.minimum.at(upper, columns[fits], most[fits])
+    is_bound = np.zeros(body.size, dtype=bool)
+    is_bound[numbers] = fits & (lower <= upper)[columns]
+    return np.minimum(lower, upper), np.maximum(lower, upper), is_bound

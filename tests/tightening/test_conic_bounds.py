@@ -1,0 +1,47 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import bilinsoc as bs
+from bilinsoc.lp.program import Effort
+from bilinsoc.model.cones import Cones
+from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.tightening.missing_bounds import finite_box
+from tests.quadratic_cases import qcqp
+
+INF = np.inf
+
+
+def test_a_cone_bounds_a_factor_that_its_first_rows_leave_open():
+    """exp(x) ≤ 50 + 30·x, which is steeper than any first tangent."""
+    cones = Cones.of(["exp"], [3], sp.csr_array([[1.0, 0], [0, 0], [30, 0]]), np.array([0, 1, 50]))
+    problem = qcqp([[0, 1], [0, 0]], [0, 0], lower=[0, -1], upper=[INF, 1], cones=cones)
+    box = finite_box(problem, Deadline(), Effort())
+    assert box.safe and 0 < np.exp(box.upper[0]) - 50 - 30 * box.upper[0] < 0.1
+
+
+def test_the_least_circle_around_free_points_is_proved_safely():
+    points = np.array([[0, 0], [40.0, 0], [20, 5], [17, -11]]) + 0.1
+    rows = [(np.diag([1, 1, -1]), [*(-2 * p), 0], -INF, -p @ p) for p in points]
+    result = bs.solve(qcqp(0, [0, 0, 1], rows, lower=[-INF, -INF, 0]), "native")
+    assert result.status == "optimal" and result.safe and 19.99 < result.bound <= 20
+
+
+def test_a_bound_that_leans_on_free_variables_is_made_safe():
+    rows = [(0, [0.3, 0.7, 0], -INF, 1), (0, [0.9, -0.1, 0], -INF, 1)]
+    problem = qcqp([[0, 0, 1], [0] * 3, [0] * 3], [0] * 3, rows, [-INF, -INF, 0], [INF, INF, 1])
+    box = finite_box(problem, Deadline(), Effort())
+    assert box.safe and 0 <= box.upper[0] - 0.8 / 0.66 < 1e-4
+
+
+def test_only_the_objective_need_bound_free_integers():
+    rng = np.random.default_rng(0)
+    A, b = rng.normal(size=(5, 3)), 3 * rng.normal(size=5)
+    problem = replace(qcqp(A.T @ A, -2 * b @ A), integer=np.ones(3))
+    near = np.round(np.linalg.lstsq(A, b)[0]) + list(itertools.product(range(-3, 4), repeat=3))
+    result = bs.solve(problem, "native")
+    assert result.status == "optimal" and result.safe
+    assert result.bound <= min(map(problem.objective, near)) == pytest.approx(result.objective)
