@@ -1,6 +1,7 @@
 """All the heuristics behind one door, with the work shared by their success."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -24,10 +25,15 @@ START_WORK, START_WORKS = SECOND / 2_000, (SECOND / 20, 2 * SECOND)
 
 
 class Portfolio:
-    """Offers what it finds to the incumbent. `effort` counts all of its work."""
+    """Offers what it finds to the incumbent. `effort` counts all of its work.
 
-    def __init__(self, incumbent: Keeper, rng: np.random.Generator) -> None:
-        self.context = Context(incumbent, rng)
+    A search stops early once `is_done()` is true, as when the gap has closed.
+    """
+
+    def __init__(
+        self, incumbent: Keeper, rng: np.random.Generator, is_done: Callable[[], bool] | None = None
+    ) -> None:
+        self.context, self.is_done = Context(incumbent, rng), is_done or (lambda: False)
         self.effort, self.solver = self.context.effort, LocalSolver(self.context)
         self.last: Arm | None = None
 
@@ -54,11 +60,11 @@ class Portfolio:
         self, guide: Vector | None, lower: Vector, upper: Vector, work: float, deadline: Deadline
     ) -> None:
         """Spend about so much work, going on from where the last call stopped."""
-        context, effort, incumbent = self.context, self.effort, self.context.incumbent
+        context, effort = self.context, self.effort
         context.follow(guide if guide is not None and _is_sane(guide) else None, lower, upper)
         context.deadline, end = deadline, effort.work + work
         context.lump = float(np.clip(LUMP_SHARE * end, *LUMPS))
-        while effort.work < end and not (deadline.passed or incumbent.closed):
+        while effort.work < end and not (deadline.passed or self.is_done()):
             self._next_arm().advance(context)
 
     @property
@@ -93,10 +99,11 @@ class Portfolio:
         work = np.clip(START_WORK * context.derivatives.columns.size, *START_WORKS)
         for leeway in (0.0, KEPT / 2) if keeps(point, start) else ():
             completion = Completion(incumbent, np.where(missing, np.nan, point), leeway)
-            inner, problem = Portfolio(completion, context.rng), completion.problem
+            inner = Portfolio(completion, context.rng, completion.is_done)
+            problem = completion.problem
             inner.search(None, problem.lower, problem.upper, work, deadline)
             self.effort.work += inner.effort.work
-            if completion.closed:
+            if completion.is_done():
                 return True
         self.polish(point, deadline)
         return False

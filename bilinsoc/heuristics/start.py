@@ -35,8 +35,7 @@ class Completion:
         self.point: Vector | None = None
         self.value = math.inf
 
-    @property
-    def closed(self) -> bool:
+    def is_done(self) -> bool:
         return self.point is not None
 
     def accepts(self, point: Vector) -> bool:

@@ -47,7 +47,7 @@ def context_of(problem, seed=0, **options):
 
 def portfolio_of(problem, seed=0, **options):
     best = Best(problem, **options)
-    return Portfolio(best, np.random.default_rng(seed)), best
+    return Portfolio(best, np.random.default_rng(seed), lambda: best.closed), best
 
 
 def searched(problem, seconds, seed=0, **options):
