@@ -22,6 +22,7 @@ def latex(problem: Any) -> str:
         lines.append(_between(problem.row_lower[j], row, problem.row_upper[j]))
     lines += _more(rows.shape[0] - ROWS, "rows")
     lines += [rf"\text{{and {len(problem.cones)} cones}}"] * bool(len(problem.cones))
+    lines += [rf"\text{{and {len(problem.functions)} functions}}"] * bool(len(problem.functions))
     bounds = [
         _between(problem.lower[i], _name(name), problem.upper[i])
         + r"\text{ integer}" * bool(problem.integer[i])

@@ -13,6 +13,7 @@ from bilinsoc.errors import InputError
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector, matrix, vector
 from bilinsoc.model.cones import Cones
 from bilinsoc.model.display import latex
+from bilinsoc.model.functions import Functions
 from bilinsoc.model.source import Source
 from bilinsoc.tolerances import FEASIBILITY
 
@@ -26,7 +27,8 @@ class Problem:
         min or max   cost·z + product_cost·w + constant
         subject to   row_lower ≤ linear z + quadratic w ≤ row_upper
                      lower ≤ z ≤ upper,   z[integer] whole
-                     affine maps of (z, w) in `cones`.
+                     affine maps of (z, w) in `cones`
+                     y = f(x), or one side of it, for the pairs of variables in `functions`.
 
     The products are distinct, and i = j is a square. Every array is copied and read-only.
     `source` is the user's model, if this is a translation of one. A changed copy has none.
@@ -47,6 +49,7 @@ class Problem:
     constant: float = 0.0
     sense: Sense = "min"
     cones: Cones = field(default_factory=Cones.none)
+    functions: Functions = field(default_factory=Functions.none)
     source: Source | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -77,6 +80,7 @@ class Problem:
         }
         for key, value in checked.items():
             object.__setattr__(self, key, value)
+        _check_functions(self.functions, n)
         _refuse_crossed(self.lower, self.upper, names, "variable")
         _refuse_crossed(self.row_lower, self.row_upper, row_names, "row")
 
@@ -150,7 +154,8 @@ class Problem:
         outside = np.maximum(self.lower - z, z - self.upper)
         broken = np.abs(z - np.round(z)) * self.integer
         in_cones = self.cones.violations(columns).max() if len(self.cones) else 0.0
-        return bool(max(outside.max(), broken.max(), in_cones) <= FEASIBILITY)
+        worst = max(outside.max(), broken.max(), in_cones)
+        return bool(worst <= FEASIBILITY) and self.functions.hold(z)
 
     def keeping_rows(self, kept: Mask) -> "Problem":
         rows = np.flatnonzero(kept)
@@ -169,7 +174,8 @@ class Problem:
         return float(self.cost @ z + self.product_cost @ w + self.constant)
 
     def violation(self, point: Any) -> float:
-        """The largest absolute amount by which a point misses a bound, row, cone or integer."""
+        """The largest absolute amount by which a point misses a bound, row, cone, function or
+        integer. It is infinite outside the domain of a function."""
         z, w = self._with_products(point)
         activity = self.linear @ z + self.quadratic @ w
         misses = (
@@ -179,6 +185,7 @@ class Problem:
             activity - self.row_upper,
             np.abs(z - np.round(z))[self.integer],
             self.cones.violations(np.append(z, w)),
+            self.functions.violations(z),
         )
         return float(np.concatenate(misses).max(initial=0.0))
 
@@ -194,9 +201,10 @@ class Problem:
     def __repr__(self) -> str:
         integers = f" ({self.integer.sum()} integer)" if self.integer.any() else ""
         cones = f", {len(self.cones)} cones" if len(self.cones) else ""
+        functions = f", {len(self.functions)} functions" if len(self.functions) else ""
         return (
             f"<Problem: {self.sense}, {len(self.names)} variables{integers}, "
-            f"{len(self.products)} products, {len(self.row_names)} rows{cones}>"
+            f"{len(self.products)} products, {len(self.row_names)} rows{cones}{functions}>"
         )
 
     def _repr_latex_(self) -> str:
@@ -240,6 +248,20 @@ def _cones(cones: Any, column_count: int) -> Cones:
             f"in all, but have {cones.rows.shape[1]}"
         )
     return cones if len(cones) else Cones.none(column_count)
+
+
+def _check_functions(functions: Any, count: int) -> None:
+    if not isinstance(functions, Functions):
+        kind = type(functions).__name__
+        raise InputError(f"functions must be a bilinsoc Functions, but is {kind}")
+    ends = np.array([functions.arguments, functions.results])
+    outside = np.flatnonzero(((ends < 0) | (ends >= count)).any(axis=0))
+    if outside.size:
+        x, y = ends[:, outside[0]]
+        raise InputError(
+            f"function {functions.names[outside[0]]!r} ties variable {y} to variable {x}, "
+            f"but the variables are 0 to {count - 1}"
+        )
 
 
 def _refuse_crossed(lower: Vector, upper: Vector, names: tuple[str, ...], kind: str) -> None:
