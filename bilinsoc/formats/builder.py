@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from bilinsoc.formats import faults
 from bilinsoc.formats.faults import FileError, check_count, quoted
 from bilinsoc.formats.numbers import INFINITE
-from bilinsoc.model.arrays import Indices, Vector
+from bilinsoc.model.arrays import Indices, Mask, Vector
 from bilinsoc.model.problem import Problem, Sense
 
 OBJECTIVE = -1  # in place of a row
@@ -25,6 +25,7 @@ class Builder:
         self.sense: Sense = "min"
         self.constant = 0.0
         self.index: dict[str, int] = {}
+        self.names: list[str] = []
         self.lower: list[float] = []
         self.upper: list[float] = []
         self.integer: list[bool] = []
@@ -33,6 +34,7 @@ class Builder:
         self.row_upper: list[float] = []
         self.user_cuts: list[int] = []  # rows that only help a solver, and are no part of the model
         self._composed_names: set[str] = set()
+        self._copies: dict[str, int] = {}
         self._places = array("i")  # row, first variable, second variable, row, ...
         self._values = array("d")
 
@@ -44,10 +46,21 @@ class Builder:
             self._refuse_lookalike(name)
         check_count(len(self.index) + 1, faults.MAX_VARIABLES, "variables")
         self.index[name] = len(self.index)
+        self.names.append(name)
         self.lower.append(0.0)
         self.upper.append(math.inf)
         self.integer.append(False)
         return self.index[name]
+
+    def add_auxiliary(self, stem: str, lower: float, upper: float, integer: bool = False) -> int:
+        """A variable that the file does not have, after all that it has: stem, stem_2, ..."""
+        name = stem
+        while name in self.index:
+            self._copies[stem] = self._copies.get(stem, 1) + 1
+            name = f"{stem}_{self._copies[stem]}"
+        variable = self.add_variable(name)
+        self.lower[variable], self.upper[variable], self.integer[variable] = lower, upper, integer
+        return variable
 
     def _refuse_lookalike(self, name: str) -> None:
         """Unicode can spell é in two ways, which would make two variables of one."""
@@ -74,6 +87,14 @@ class Builder:
         self.row_upper.append(upper)
         return len(self.row_names) - 1
 
+    def add_linear_row(
+        self, name: str, terms: Mapping[int, float], lower: float, upper: float
+    ) -> int:
+        row = self.add_row(name, lower, upper)
+        for variable, value in terms.items():
+            self.add_term(row, variable, LINEAR, value)
+        return row
+
     def add_term(self, row: int, first: int, second: int, value: float) -> None:
         self.check_room(1)
         self._places.extend((row, first, second))
@@ -89,6 +110,27 @@ class Builder:
     def check_room(self, terms: int) -> None:
         """Refuse so many more terms now, if they would pass the limit later."""
         check_count(len(self._values) + terms, faults.MAX_TERMS, "terms")
+
+    def activity(self, terms: Mapping[int, float]) -> tuple[float, float]:
+        """The least and the most that a linear sum can be within the bounds."""
+        least = most = 0.0
+        for variable, value in terms.items():
+            if value:
+                lower, upper = self.lower[variable], self.upper[variable]
+                ends = (
+                    value * (lower if lower > -INFINITE else -math.inf),
+                    value * (upper if upper < INFINITE else math.inf),
+                )
+                least, most = least + min(ends), most + max(ends)
+        return least, most
+
+    def linear_part(self) -> tuple[sp.csr_array, Mask]:
+        """The linear terms of the rows so far, and which of the model's rows have no others."""
+        row, first, second = np.array(self._places, dtype=np.int64).reshape(-1, 3).T
+        shape, single = (len(self.row_names), len(self.index)), second == LINEAR
+        is_linear = ~np.isin(np.arange(shape[0]), np.append(row[~single], self.user_cuts))
+        kept = single & (row != OBJECTIVE)
+        return _summed(np.array(self._values)[kept], row[kept], first[kept], shape), is_linear
 
     def problem(self, names: Iterable[str] | None = None) -> Problem:
         """The finished model. Its products are sorted, and each has a nonzero coefficient."""

@@ -33,12 +33,14 @@ class Carrier:
 
 @dataclass(frozen=True)
 class ModelFile:
-    """`spellings` has the names that the file spells otherwise; `doubts` deserve a warning."""
+    """`spellings` has the names that the file spells otherwise; `doubts` deserve a warning;
+    `start` is the point that the file proposes, whole or partial."""
 
     problem: Problem
     carriers: tuple[Carrier, ...] = ()
     spellings: Mapping[str, str] = field(default_factory=dict)
     doubts: tuple[FileError, ...] = ()
+    start: Mapping[str, float] | None = None
 
 
 def product_carrier(problem: Problem, name: str) -> tuple[Carrier, ...]:

@@ -48,7 +48,12 @@ def read_text(path: Path) -> str:
 
 def read_text_and_guesses(path: Path) -> tuple[str, set[str]]:
     """The text, and those of its characters for which the code page had to be guessed."""
-    text, guesses = _decode(_read_bytes(path))
+    return decoded(read_bytes(path))
+
+
+def decoded(data: bytearray) -> tuple[str, set[str]]:
+    """As `read_text_and_guesses`, from the file's bytes."""
+    text, guesses = _decode(data)
     text = text.lstrip("\ufeff").rstrip(_END_OF_FILE_MARK)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if control := _CONTROL.search(text):
@@ -73,7 +78,8 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
             yield number, line[0]
 
 
-def _read_bytes(path: Path) -> bytearray:
+def read_bytes(path: Path) -> bytearray:
+    """The file's bytes, unpacked if they are gzipped."""
     try:
         status = os.stat(path)
         if not stat.S_ISREG(status.st_mode):

@@ -1,0 +1,1 @@
+"""SOS, indicator, semicontinuous, max, min, abs and complementarity constraints, as rows."""
