@@ -2,11 +2,9 @@
 
 import math
 import signal
-import sys
 import threading
-from contextlib import nullcontext, redirect_stdout
 from dataclasses import dataclass
-from typing import Any, TextIO
+from typing import Any
 
 import clarabel
 import numpy as np
@@ -18,7 +16,6 @@ from bilinsoc.model.cones import matrix_order
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.background import interruptibly
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.runtime.silence import silenced
 from bilinsoc.settings.work import SECOND
 
 
@@ -69,10 +66,7 @@ _SCS_GUESSES = (2, -6, -7)
 
 def run_clarabel(form: StandardForm, settings: Settings, deadline: Deadline) -> Iterate:
     stop = threading.Event()
-    with silenced():  # a panic in Rust is written to standard error
-        iterate = interruptibly(
-            lambda: _clarabel(form, settings, deadline, stop), deadline, stop.set
-        )
+    iterate = interruptibly(lambda: _clarabel(form, settings, deadline, stop), deadline, stop.set)
     return iterate or Iterate(deadline.status)
 
 
@@ -110,22 +104,8 @@ def run_scs(form: StandardForm, settings: Settings, deadline: Deadline) -> Itera
             start = tuple(np.nan_to_num(found[name]) for name in "xys")
         return None
 
-    with redirect_stdout(_WithoutFailures(sys.stdout)) if sys.stdout else nullcontext():
-        iterate = interruptibly(in_slices, deadline, stop.set)
+    iterate = interruptibly(in_slices, deadline, stop.set)
     return iterate or latest._replace(status=deadline.status)
-
-
-class _WithoutFailures:
-    """A stream without the line that SCS writes to it on a failure, however quiet it is to be."""
-
-    def __init__(self, stream: TextIO) -> None:
-        self.stream = stream
-
-    def write(self, text: str) -> int:
-        return len(text) if text.startswith("Failure:") else self.stream.write(text)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.stream, name)
 
 
 def _clarabel(

@@ -7,7 +7,6 @@ semidefinite cones have one each.
 
 import math
 import time
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,6 +22,7 @@ from bilinsoc.model.arrays import EQUAL, Indices, Vector
 from bilinsoc.model.cones import Cones, matrix_order, symmetric
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.runtime.guest import ignoring_warnings
 
 _STATUS = {
     cp.OPTIMAL: Status.OK,
@@ -132,7 +132,7 @@ def solve_through_cvxpy(program: Program, solver: str, deadline: Deadline) -> An
     try:
         result = chain.solve_via_data(problem, data, solver_opts=options)
         seconds = time.perf_counter() - started
-        with warnings.catch_warnings(action="ignore"):  # the safe bound judges the accuracy
+        with ignoring_warnings():  # the safe bound judges the accuracy
             problem.unpack_results(result, chain, inverse)
     except Exception:  # each solver fails with errors of its own
         answer = Answer(Status.SOLVER_ERROR, seconds=time.perf_counter() - started)

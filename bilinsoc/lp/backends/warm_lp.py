@@ -44,7 +44,8 @@ BY_ROWS, MINIMISE = 2, 1
 def highs_with(options: Mapping[str, Any]) -> highspy.Highs:
     highs = highspy.Highs()
     for option, value in options.items():
-        highs.setOptionValue(option, value)
+        if highs.setOptionValue(option, value) != highspy.HighsStatus.kOk:
+            raise RuntimeError(f"HiGHS {highs.version()} refuses the option {option} = {value!r}")
     return highs
 
 
