@@ -1,8 +1,10 @@
 """The `workers` argument: a number of processes, an executor, or a Dask cluster."""
 
+import logging
 import os
-from collections.abc import Iterator
-from concurrent.futures import Executor
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,19 +14,29 @@ from bilinsoc.errors import InputError, SolverUnavailableError
 from bilinsoc.runtime.processes import ProcessPool
 from bilinsoc.search.parallel import Workers
 
+log = logging.getLogger(__name__)
+
 # More processes than this are a slip of the hand, which would exhaust the machine.
 MOST = 256
 
 # Seconds to wait for a scheduler.
 TIMEOUT = 10
 
+# Seconds between looks at whether a cluster still has a worker.
+ROLL_CALL = 1.0
+
 
 @contextmanager
 def employed(workers: Any) -> Iterator[Workers | None]:
     """None for one worker. Processes that are started here end here; an executor is left open."""
-    executor = workers.get_executor(pure=False) if hasattr(workers, "get_executor") else workers
-    if isinstance(executor, Executor):
-        yield Workers(executor, _size(executor))
+    # A Dask executor has no public way to its client. Without one it counts as any other executor.
+    client = workers if hasattr(workers, "get_executor") else getattr(workers, "_client", None)
+    if hasattr(client, "nthreads"):
+        executor = workers.get_executor(pure=False) if client is workers else workers
+        with _Cluster(client, executor) as cluster:
+            yield Workers(cluster, max(cluster.threads, 1))
+    elif isinstance(workers, Executor):
+        yield Workers(workers, getattr(workers, "_max_workers", None) or os.cpu_count() or 1)
     elif isinstance(workers, bool) or not isinstance(workers, int | np.integer):
         raise InputError(
             f"workers must be a whole number or a concurrent.futures.Executor, but is {workers!r}"
@@ -34,7 +46,11 @@ def employed(workers: Any) -> Iterator[Workers | None]:
     elif workers == 1:
         yield None
     else:
-        with ProcessPool(int(workers), "bilinsoc.search.task") as pool:
+        try:
+            pool = ProcessPool(int(workers), "bilinsoc.search.task")
+        except OSError as error:
+            raise SolverUnavailableError(f"no worker process could be started: {error}") from None
+        with pool:
             yield Workers(pool, int(workers))
 
 
@@ -52,8 +68,44 @@ def dask_client(address: str) -> Any:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
 
 
-def _size(executor: Any) -> int:
-    """How many tasks it runs at once. No public attribute says so."""
-    if client := getattr(executor, "_client", None):
-        return max(sum(client.nthreads().values()), 1)
-    return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+class _Cluster(Executor):
+    """A Dask executor that gives its tasks back while the cluster has no worker.
+
+    Dask itself would hold them for ever. Here they are cancelled and new ones are refused, upon
+    which the search does them itself.
+    """
+
+    def __init__(self, client: Any, executor: Executor) -> None:
+        self.client, self.executor = client, executor
+        self.pending: set[Future[Any]] = set()
+        self.closed, self.warned = threading.Event(), False
+        self.threads = self._count_threads()
+        threading.Thread(target=self._watch, name="bilinsoc cluster", daemon=True).start()
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> "Future[Any]":
+        if not self.threads:
+            if not self.warned:
+                log.warning("The cluster has no worker; the search goes on in this process.")
+            self.warned = True
+            raise RuntimeError("the cluster has no worker")
+        future = self.executor.submit(fn, *args, **kwargs)
+        self.pending.add(future)
+        future.add_done_callback(self.pending.discard)
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Stop watching. The cluster is the user's, and stays open."""
+        self.closed.set()
+
+    def _watch(self) -> None:
+        while not self.closed.wait(ROLL_CALL):
+            self.threads = self._count_threads()
+            if not self.threads:
+                for future in self.pending.copy():
+                    future.cancel()
+
+    def _count_threads(self) -> int:
+        try:
+            return sum(self.client.nthreads().values())
+        except Exception:  # the scheduler is gone, or the client closed
+            return 0
