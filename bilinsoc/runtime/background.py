@@ -18,6 +18,7 @@ from contextlib import suppress
 from typing import Generic, TypeVar
 
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.runtime.guest import release_highs_scheduler
 
 Result = TypeVar("Result")
 
@@ -32,25 +33,29 @@ def interruptibly(
     deadline: Deadline,
     stop: Callable[[], object] | None = None,
     grace: float = GRACE,
+    poll: Callable[[], None] = lambda: None,
 ) -> Result | None:
     """The function's result, or None if it is still running `grace` seconds past the deadline.
 
     `stop` is called once, from the caller's thread, to ask the function to end. A function that
     does not is abandoned: it runs on unheard, and nothing that it uses may be touched again.
-    Only a call that releases the interpreter lock can be abandoned.
+    Only a call that releases the interpreter lock can be abandoned. `poll` is called on the
+    caller's thread at every tick, and once more at the end.
     """
     call = _Call(function)
     try:
         call.start()
         while not call.ends_within(TICK) and not deadline.passed:
-            pass
+            poll()
     finally:  # also on a KeyboardInterrupt
         if stop is not None and not call.ended:
             stop()
     given_up = time.perf_counter() + grace
-    while not call.ends_within(TICK):
-        if time.perf_counter() >= given_up:
-            return None
+    while not (ended := call.ends_within(TICK)) and time.perf_counter() < given_up:
+        pass
+    poll()
+    if not ended:
+        return None
     if call.error is not None:
         raise call.error
     return call.result
@@ -94,6 +99,7 @@ class _Call(Generic[Result]):
             self.result = self.context.run(self.function)
         except BaseException as error:  # raised again in the caller's thread
             self.error = error
+        release_highs_scheduler()  # the thread's next call may want another number of threads
         _RUNNING.discard(self)
         _IDLE.append(inbox)
         self.done.set()

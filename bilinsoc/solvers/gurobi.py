@@ -9,8 +9,9 @@ from gurobipy import GRB
 
 from bilinsoc.lp.backends.gurobi_licence import check_size
 from bilinsoc.model.arrays import Indices, Vector
+from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
-from bilinsoc.runtime.silence import silenced
+from bilinsoc.solvers.formulas import expression, lacking, with_formulas
 from bilinsoc.solvers.request import Request
 
 log = logging.getLogger(__name__)
@@ -24,14 +25,26 @@ _STATUS = {
     GRB.INF_OR_UNBD: Status.UNBOUNDED,  # the caller asks whether there is a feasible point
 }
 
+_LIBRARY = with_formulas(
+    {name: getattr(gp.nlfunc, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan")}
+)
+
+
+def unknown_functions(problem: Problem) -> list[str]:
+    """The elementary functions in the problem that Gurobi cannot be given."""
+    return lacking(problem.functions.curves, _LIBRARY)
+
 
 def run(request: Request) -> Status:
+    if unknown := unknown_functions(request.problem):
+        log.info("Gurobi has no function %s.", unknown[0])
+        return Status.SOLVER_ERROR
     try:
-        with silenced(), gp.Env(params={"OutputFlag": 0}) as env, gp.Model(env=env) as model:
+        with gp.Env(params={"OutputFlag": 0}) as env, gp.Model(env=env) as model:
             return _solve(model, _build(model, request), request)
     except gp.GurobiError as error:
         problem = request.problem
-        quadratic = len(problem.products) > 0
+        quadratic = len(problem.products) + len(problem.functions) > 0
         check_size(len(problem.names), len(problem.row_names), quadratic, "engine scip")
         log.info("Gurobi failed: %s", error)
         return Status.SOLVER_ERROR
@@ -62,6 +75,11 @@ def _build(model: Any, request: Request) -> list[Any]:
             model.addConstr(row >= lower)
         if lower < upper < np.inf:
             model.addConstr(row <= upper)
+    for _, x, y, curve, side in problem.functions.each():
+        value = model.addVar(lb=-np.inf) if side else variables[y]
+        model.addConstr(value == expression(curve, variables[x], _LIBRARY))
+        if side:
+            model.addConstr(side * (variables[y] - value) >= 0)
     model.setObjective(polynomial(*request.objective()) + problem.constant)
     if request.start is not None:
         model.update()
@@ -70,14 +88,24 @@ def _build(model: Any, request: Request) -> list[Any]:
 
 
 def _solve(model: Any, variables: list[Any], request: Request) -> Status:
-    def watch(_: Any, where: int) -> None:
+    raised: list[BaseException] = []  # Gurobi would print a callback's exception, and go on
+
+    def report(where: int) -> None:
         if where == GRB.Callback.MIPSOL:
             request.found(np.array(model.cbGetSolution(variables)))
         elif where == GRB.Callback.MIP:
             bound = model.cbGet(GRB.Callback.MIP_OBJBND)
             if abs(bound) < GRB.INFINITY:
                 request.bounded(bound, int(model.cbGet(GRB.Callback.MIP_NODCNT)))
-        if request.deadline.interrupted:
+
+    def watch(_: Any, where: int) -> None:
+        """Gurobi calls this on the thread that called `optimize`."""
+        try:
+            if not raised:
+                report(where)
+        except BaseException as error:
+            raised.append(error)
+        if raised or request.deadline.interrupted:
             model.terminate()
 
     settings = {
@@ -94,6 +122,8 @@ def _solve(model: Any, variables: list[Any], request: Request) -> Status:
     for name, value in settings.items():
         model.setParam(name, value)
     model.optimize(watch)
+    if raised:
+        raise raised[0]
     status = _STATUS.get(model.Status, Status.SOLVER_ERROR)
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return status

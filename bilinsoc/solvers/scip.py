@@ -1,18 +1,21 @@
-"""Solve a model with SCIP, and report its solutions and bounds as they come."""
+"""Solve a model with SCIP, and report its solutions and bounds as they come.
+
+SCIP runs in a child process: its LP solver prints past every setting, and its derivatives crash
+once they have been used from 64 different threads.
+"""
 
 import logging
 import math
-from contextlib import suppress
-from typing import Any
-
-import numpy as np
-import pyscipopt as scip
+import time
 
 from bilinsoc.model.arrays import Vector
+from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
-from bilinsoc.runtime.background import interruptibly
-from bilinsoc.runtime.silence import silenced
+from bilinsoc.runtime.child import ChildLostError
+from bilinsoc.runtime.isolation import isolated
+from bilinsoc.solvers.formulas import lacking
 from bilinsoc.solvers.request import ENDLESS, Request
+from bilinsoc.solvers.scip_job import LIBRARY, Bound, Job, Polynomial
 
 log = logging.getLogger(__name__)
 
@@ -20,137 +23,73 @@ _STATUS = {
     "optimal": Status.OPTIMAL,
     "gaplimit": Status.OPTIMAL,
     "timelimit": Status.TIME_LIMIT,
-    "userinterrupt": Status.INTERRUPTED,
     "infeasible": Status.INFEASIBLE,
     "unbounded": Status.UNBOUNDED,
     "inforunbd": Status.UNBOUNDED,  # the caller asks whether there is a feasible point
 }
 
 
+def unknown_functions(problem: Problem) -> list[str]:
+    """The elementary functions in the problem that SCIP cannot be given."""
+    return lacking(problem.functions.curves, LIBRARY)
+
+
 def run(request: Request) -> Status:
-    with silenced():  # SCIP's LP solver prints whatever SCIP is told
-        try:
-            return _run(request)
-        except Exception as error:  # PySCIPOpt has no error class of its own
-            if not str(error).startswith("SCIP"):
-                raise
-            log.info("SCIP failed: %s", error)
-            return Status.SOLVER_ERROR
+    def on_report(news: Bound | Vector) -> None:
+        if not isinstance(news, Bound):
+            request.found(news)
+        elif abs(news.value) < ENDLESS:
+            request.bounded(news.value, news.nodes)
 
-
-def _run(request: Request) -> Status:
-    model, deadline = scip.Model(), request.deadline
-    model.hideOutput()
-    variables = _build(model, request)
-    if deadline.passed:
+    if unknown := unknown_functions(request.problem):
+        log.info("SCIP has no function %s.", unknown[0])
+        return Status.SOLVER_ERROR
+    job, deadline = _job(request), request.deadline
+    if deadline.passed:  # so the job may lack rows
         return deadline.status
-    watch = _Watch(request, variables)
-    model.includeEventhdlr(watch, "bilinsoc", "passes on solutions and bounds")
-    model.setParams(
-        {
+    try:
+        ended = isolated(job.run, deadline, on_report)
+    except Exception as error:  # PySCIPOpt has no error class of its own
+        if not (isinstance(error, ChildLostError) or str(error).startswith("SCIP")):
+            raise
+        log.info("SCIP failed: %s", error)
+        return Status.SOLVER_ERROR
+    if ended in (None, "userinterrupt"):
+        return deadline.status
+    return _STATUS.get(str(ended), Status.SOLVER_ERROR)
+
+
+def _job(request: Request) -> Job:
+    problem, start = request.problem, request.start
+    count = len(problem.names)
+    columns, costs = request.objective()
+    linear = columns < count
+    start_product_cost = 0.0
+    if start is not None:  # a product that has a cost is the model's own, and so are its factors
+        factors = start[problem.products[columns[~linear] - count]]
+        start_product_cost = float(costs[~linear] @ factors.prod(axis=1))
+    return Job(
+        lower=problem.lower.tolist(),
+        upper=problem.upper.tolist(),
+        integer=problem.integer.tolist(),
+        products=problem.products.tolist(),
+        rows=[
+            (Polynomial(places.tolist(), coefficients.tolist()), lower, upper)
+            for places, coefficients, lower, upper in request.rows()
+        ],
+        functions=problem.functions.each(),
+        costs=Polynomial(columns[linear].tolist(), costs[linear].tolist()),
+        product_costs=Polynomial(columns[~linear].tolist(), costs[~linear].tolist()),
+        constant=problem.constant,
+        start=[] if start is None else start.tolist(),
+        start_product_cost=start_product_cost,
+        # With a cutoff the start may lie outside the box, and SCIP then refuses it.
+        objective_limit=request.incumbent.value if request.cutoff < math.inf else math.inf,
+        parameters={
             "limits/gap": request.gap,
             "limits/absgap": request.absolute_gap,
-            "limits/time": min(deadline.remaining, 1e20),
-            "misc/catchctrlc": False,
             "numerics/feastol": request.tolerance,
             "randomization/randomseedshift": request.seed % 2**30,
-        }
+        },
+        ends=time.time() + request.deadline.remaining,
     )
-
-    def optimize() -> bool:
-        model.optimizeNogil()
-        return True
-
-    def stop() -> None:
-        with suppress(Exception):  # in some stages SCIP cannot be interrupted
-            model.interruptSolve()
-
-    ended = interruptibly(optimize, deadline, stop)
-    if watch.error is not None:
-        raise watch.error
-    if not ended:
-        return deadline.status
-    status = _STATUS.get(model.getStatus(), Status.SOLVER_ERROR)
-    for solution in reversed(model.getSols()[:3]):
-        request.found(np.array([solution[variable] for variable in variables]))
-    if status not in (Status.INFEASIBLE, Status.UNBOUNDED):
-        watch.report_bound()
-    request.closed = True  # freeing the model fires the events once more
-    model.freeProb()
-    return deadline.status if status == Status.INTERRUPTED else status
-
-
-def _build(model: Any, request: Request) -> list[Any]:
-    """State the request's problem as a minimisation, and return its variables."""
-    problem = request.problem
-    variables = [
-        model.addVar(f"z{i}", "I" if whole else "C", _finite(lower), _finite(upper))
-        for i, (lower, upper, whole) in enumerate(
-            zip(problem.lower, problem.upper, problem.integer, strict=True)
-        )
-    ]
-    monomials = [*variables, *(variables[i] * variables[j] for i, j in problem.products)]
-
-    def polynomial(columns: Any, coefficients: Vector) -> Any:
-        terms = zip(columns.tolist(), coefficients.tolist(), strict=True)
-        return scip.quicksum(a * monomials[column] for column, a in terms)
-
-    for number, (columns, coefficients, lower, upper) in enumerate(request.rows()):
-        row = scip.ExprCons(polynomial(columns, coefficients), _finite(lower), _finite(upper))
-        model.addCons(row, f"r{number}")
-
-    columns, coefficients = request.objective()
-    linear = columns < len(variables)
-    objective = polynomial(columns[linear], coefficients[linear]) + problem.constant
-    start = dict(enumerate(request.start)) if request.start is not None else {}
-    every = list(variables)
-    if not linear.all():  # SCIP takes only a linear objective
-        every.append(model.addVar("quadratic", lb=None))
-        model.addCons(polynomial(columns[~linear], coefficients[~linear]) <= every[-1], "quadratic")
-        objective += every[-1]
-        if request.start is not None:  # only the model's own products, listed first, have costs
-            products = request.start[request.incumbent.problem.products].prod(axis=1)
-            start[len(variables)] = request.costs[len(variables) :][: products.size] @ products
-    model.setObjective(objective)
-    if request.start is not None:
-        solution = model.createSol() if len(start) == len(every) else model.createPartialSol()
-        for index, value in start.items():
-            model.setSolVal(solution, every[index], value)
-        model.addSol(solution)
-    if request.cutoff < math.inf:  # the start may lie outside the box, and so be refused
-        model.setObjlimit(request.incumbent.value)
-    return variables
-
-
-def _finite(bound: float) -> float | None:
-    return float(bound) if math.isfinite(bound) else None
-
-
-class _Watch(scip.Eventhdlr):
-    """Nothing that SCIP has found is lost if it fails later."""
-
-    def __init__(self, request: Request, variables: list[Any]) -> None:
-        self.request, self.variables = request, variables
-        self.error: BaseException | None = None  # from the user's progress function
-
-    def eventinit(self) -> None:
-        self.model.catchEvent(scip.SCIP_EVENTTYPE.BESTSOLFOUND, self)
-        self.model.catchEvent(scip.SCIP_EVENTTYPE.DUALBOUNDIMPROVED, self)
-
-    def eventexec(self, event: Any) -> None:
-        if self.request.closed:
-            return
-        try:
-            if event.getType() == scip.SCIP_EVENTTYPE.BESTSOLFOUND:
-                solution = self.model.getBestSol()
-                self.request.found(np.array([solution[variable] for variable in self.variables]))
-            else:
-                self.report_bound()
-        except BaseException as error:
-            self.error, self.request.closed = error, True
-            self.model.interruptSolve()
-
-    def report_bound(self) -> None:
-        bound = self.model.getDualbound()
-        if abs(bound) < ENDLESS:
-            self.request.bounded(bound, self.model.getNTotalNodes())
