@@ -209,7 +209,7 @@ def assert_same(actual, expected):
             np.testing.assert_array_equal(left.toarray(), right.toarray(), field.name)
         elif isinstance(left, np.ndarray):
             np.testing.assert_array_equal(left, right, field.name)
-        elif field.name == "cones":
+        elif field.name in ("cones", "functions"):
             assert not len(left) and not len(right)
         else:
             assert left == right, field.name

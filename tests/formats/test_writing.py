@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from bilinsoc.errors import InputError
 from bilinsoc.formats import check_writable, read, write, write_solution
 from bilinsoc.formats.lp.keywords import SECTIONS
+from bilinsoc.model.curve import X
+from bilinsoc.model.functions import Functions
 from bilinsoc.model.problem import Problem
 from tests.formats.samples import (
     INF,
@@ -210,3 +212,10 @@ def test_a_write_keeps_links_and_permissions(tmp_path):
     assert link.is_symlink()
     assert target.stat().st_mode & 0o777 == 0o600
     assert_same(read(target), MODEL)
+
+
+def test_a_function_is_refused_by_name_and_no_file_is_left(tmp_path):
+    growth = Functions.of([0], [2], [X.apply("exp")], names=["growth"])
+    with pytest.raises(InputError, match=r"cannot hold the function 'growth', 'k = exp\(x\)'"):
+        write(dataclasses.replace(MODEL, functions=growth), tmp_path / "model.lp")
+    assert not list(tmp_path.iterdir())
