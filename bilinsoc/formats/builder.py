@@ -32,7 +32,7 @@ class Builder:
         self.row_names: list[str] = []
         self.row_lower: list[float] = []
         self.row_upper: list[float] = []
-        self.user_cuts: list[int] = []  # rows that only help a solver, and are no part of the model
+        self.dropped_rows: list[int] = []  # user cuts, and rows that hold only under an indicator
         self._composed_names: set[str] = set()
         self._copies: dict[str, int] = {}
         self._places = array("i")  # row, first variable, second variable, row, ...
@@ -128,7 +128,7 @@ class Builder:
         """The linear terms of the rows so far, and which of the model's rows have no others."""
         row, first, second = np.array(self._places, dtype=np.int64).reshape(-1, 3).T
         shape, single = (len(self.row_names), len(self.index)), second == LINEAR
-        is_linear = ~np.isin(np.arange(shape[0]), np.append(row[~single], self.user_cuts))
+        is_linear = ~np.isin(np.arange(shape[0]), np.append(row[~single], self.dropped_rows))
         kept = single & (row != OBJECTIVE)
         return _summed(np.array(self._values)[kept], row[kept], first[kept], shape), is_linear
 
@@ -144,7 +144,7 @@ class Builder:
         quadratic = _summed(values[~single], row[~single], product, (m + 1, keys.size))
         used = np.unique(quadratic.indices)
         quadratic = quadratic[:, used]
-        kept = np.delete(np.arange(m), self.user_cuts)
+        kept = np.delete(np.arange(m), self.dropped_rows)
         return Problem(
             names=tuple(self.index if names is None else names),
             lower=_with_infinities(self.lower),

@@ -34,13 +34,19 @@ class Carrier:
 @dataclass(frozen=True)
 class ModelFile:
     """`spellings` has the names that the file spells otherwise; `doubts` deserve a warning;
-    `start` is the point that the file proposes, whole or partial."""
+    `start` is the point that the file proposes, whole or partial. The problem's last `added`
+    variables are not the file's: the reader added them."""
 
     problem: Problem
     carriers: tuple[Carrier, ...] = ()
     spellings: Mapping[str, str] = field(default_factory=dict)
     doubts: tuple[FileError, ...] = ()
     start: Mapping[str, float] | None = None
+    added: int = 0
+
+    @property
+    def own_names(self) -> tuple[str, ...]:
+        return self.problem.names[: len(self.problem.names) - self.added]
 
 
 def product_carrier(problem: Problem, name: str) -> tuple[Carrier, ...]:

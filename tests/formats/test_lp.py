@@ -158,9 +158,6 @@ def test_a_formula_typed_into_a_solvers_file_is_not_taken_for_names(tmp_path, he
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("End", "SOS\n s: S1:: x:1 k:2 End", "SOS"),
-        ("End", "Semi-Continuous\n x End", "semicontinuous"),
-        ("End", "General Constraints\n g: k = MAX ( x ) End", "general constraints"),
         ("Generals", "Binaries\nGenrals", "misspelt"),
         ("End", "End\nmore", "after End"),
         ("Maximize", "Maximize multi-objectives", "multiple objectives"),

@@ -41,11 +41,16 @@ def read_variable(tokens: Tokens, model: Builder) -> int:
     """The variable named here, which is new if this is its first mention."""
     if tokens.kind != "name":
         raise tokens.unexpected("a variable")
-    variable = model.index.get(tokens.text)
-    if variable is None:
-        _check_name(tokens.text, tokens.verbatim)
-        variable = model.add_variable(tokens.text)
+    variable = named_variable(tokens.text, model, tokens.verbatim)
     tokens.take()
+    return variable
+
+
+def named_variable(name: str, model: Builder, verbatim: bool = False) -> int:
+    variable = model.index.get(name)
+    if variable is None:
+        _check_name(name, verbatim)
+        variable = model.add_variable(name)
     return variable
 
 

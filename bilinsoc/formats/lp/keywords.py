@@ -12,12 +12,15 @@ class Section(Enum):
     BOUNDS = auto()
     GENERAL = auto()
     BINARY = auto()
+    SEMICONTINUOUS = auto()
+    SEMI_INTEGER = auto()
+    SOS = auto()
+    FUNCTIONS = auto()
+    NONLINEAR = auto()
+    PIECEWISE = auto()
+    PIECEWISE_COSTS = auto()
     END = auto()
-    # The value of a section that a bilinear program cannot hold is its name in the refusal.
-    SEMICONTINUOUS = "semicontinuous variables"
-    SOS = "SOS constraints"
-    FUNCTIONS = "general constraints (min, max, abs, logical and nonlinear functions)"
-    PIECEWISE = "piecewise-linear objectives"
+    # The value of a section that is not supported is its name in the refusal.
     OBJECTIVES = "multiple objectives"
     SCENARIOS = "multiple scenarios"
 
@@ -31,11 +34,14 @@ _SPELLINGS = {
     Section.GENERAL: ("generals", "general", "gen", "integers", "integer", "int"),
     Section.BINARY: ("binaries", "binary", "bin"),
     Section.END: ("end",),
-    Section.SEMICONTINUOUS: ("semi-continuous", "semi-integer", "semis", "semi"),
+    Section.SEMICONTINUOUS: ("semi-continuous", "semis", "semi"),
+    Section.SEMI_INTEGER: ("semi-integer",),
     Section.SOS: ("sos", "sos1", "sos2"),
     Section.USER_CUTS: ("user cuts",),
     Section.FUNCTIONS: ("general constraints", "general constraint", "gencons", "g.c."),
-    Section.PIECEWISE: ("pwlobj", "pwl"),
+    Section.NONLINEAR: ("nonlinear constraints",),
+    Section.PIECEWISE: ("pwl",),
+    Section.PIECEWISE_COSTS: ("pwlobj",),
     Section.OBJECTIVES: ("multi-objectives",),
     Section.SCENARIOS: ("scenario",),
 }

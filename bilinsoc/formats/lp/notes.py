@@ -47,6 +47,7 @@ def constant_carrier(text: str) -> str:
 def without_carrier(problem: Problem, carrier: int) -> Problem:
     """Turn the writer's fixed variable back into a constant, unless it has found other uses."""
     in_use = carrier in problem.linear.indices or carrier in problem.products
+    in_use |= problem.source is not None or len(problem.functions) > 0  # these number the variables
     if in_use or not problem.lower[carrier] == problem.upper[carrier] == 1:
         return problem
     kept = [i for i in range(len(problem.names)) if i != carrier]

@@ -3,13 +3,15 @@
 import math
 from difflib import get_close_matches
 
-from bilinsoc.formats import census
-from bilinsoc.formats.builder import OBJECTIVE, Builder, check_range, distinct_names
+from bilinsoc.formats import census, comments
+from bilinsoc.formats.builder import LINEAR, OBJECTIVE, Builder, check_range
 from bilinsoc.formats.faults import FileError, quoted, unsupported
-from bilinsoc.formats.lp import notes
+from bilinsoc.formats.logic.pending import Pending
+from bilinsoc.formats.lp import general, notes
 from bilinsoc.formats.lp.expression import Term, read_bound, read_expression, read_variable
 from bilinsoc.formats.lp.formulas import reads_as_formula
 from bilinsoc.formats.lp.keywords import INFINITIES, SECTIONS, Section
+from bilinsoc.formats.lp.sets import read_sets
 from bilinsoc.formats.lp.tokens import Tokens, is_from_solver
 from bilinsoc.formats.model_file import LP_PRODUCTS, Carrier, ModelFile, product_carrier
 
@@ -22,27 +24,34 @@ _LAZY_LEVELS = ("1", "2", "3")  # how eagerly Gurobi enforces such rows
 def read_lp(text: str) -> ModelFile:
     """Solvers write names as they were given, so their files get a second, verbatim reading."""
     census.check_size(text, census.lp_terms, "terms")
+    comments.refuse_hidden_rows(text)
     try:
-        model = _Reader(text, verbatim=False).read()
+        model, pending = _Reader(text, verbatim=False).read()
     except FileError as error:
         if not is_from_solver(text):
             raise
         try:
-            model = _Reader(text, verbatim=True).read()
+            model, pending = _Reader(text, verbatim=True).read()
         except FileError as second_error:
             raise max(error, second_error, key=lambda error: error.line or 0) from None
     names = notes.true_names(text, "variable")
-    problem = model.problem(distinct_names([names.get(s, s) for s in model.index], "x"))
+    own = [names.get(spelling, spelling) for spelling in model.names]
+    model.constant += comments.glpk_constant(text)
+    problem = pending.problem(own)
+    added = len(problem.names) - len(own)
     carriers = product_carrier(problem, LP_PRODUCTS)
     if (constant := notes.constant_carrier(text)) in model.index:
         problem = notes.without_carrier(problem, model.index[constant])
         carriers = (Carrier(constant, 1.0), *carriers)
-    return ModelFile(problem, carriers, {name: spelling for spelling, name in names.items()})
+    spellings = {name: spelling for spelling, name in names.items()}
+    doubts = comments.objective_doubts(text, problem.sense)
+    return ModelFile(problem, carriers, spellings, doubts, added=added)
 
 
 class _Reader:
     def __init__(self, text: str, verbatim: bool) -> None:
         self.model = Builder()
+        self.pending = Pending(self.model)
         self.tokens = Tokens(text, self.model.index, verbatim)
         self.is_ours = text.startswith(notes.HEADER)
         self.used_count = 0  # the variables that the objective or a row mentions come first
@@ -51,7 +60,7 @@ class _Reader:
         self.binaries: list[int] = []
         self.bound_offsets: dict[int, int] = {}
 
-    def read(self) -> Builder:
+    def read(self) -> tuple[Builder, Pending]:
         try:
             self.read_sections()
         except FileError as error:
@@ -59,7 +68,7 @@ class _Reader:
         if not self.is_ours:
             self.refuse_formulas_as_names()
         self.settle_bounds()
-        return self.model
+        return self.model, self.pending
 
     def read_sections(self) -> None:
         tokens = self.tokens
@@ -93,14 +102,23 @@ class _Reader:
             elif section is Section.USER_CUTS:
                 count = len(self.model.row_names)
                 self.read_row()
-                self.model.user_cuts += range(count, len(self.model.row_names))
+                self.model.dropped_rows += range(count, len(self.model.row_names))
             elif section is Section.BOUNDS:
                 self.read_bounds()
             elif section is Section.GENERAL:
                 self.model.integer[self.read_listed()] = True
             elif section is Section.BINARY:
                 self.binaries.append(self.read_listed())
-            else:  # only now, because HiGHS writes the heading of an empty section
+            elif section in (Section.SEMICONTINUOUS, Section.SEMI_INTEGER):
+                variable = self.read_listed()
+                self.pending.semicontinuous.append(variable)
+                self.model.integer[variable] |= section is Section.SEMI_INTEGER
+            elif section is Section.SOS:
+                read_sets(self.tokens, self.model, self.pending)
+            elif section in general.SECTIONS:
+                lines = self.tokens.take_lines()
+                general.GeneralReader(lines, self.model, self.pending).read(section)
+            else:
                 raise unsupported(str(section.value))
         return following
 
@@ -136,6 +154,24 @@ class _Reader:
     def read_row(self) -> None:
         start = self.tokens.offset
         label = self.read_label()
+        terms, lower, upper = self.read_relations()
+        condition = None
+        if self.tokens.accept("->"):
+            condition = (terms, lower, upper)
+            terms, lower, upper = self.read_relations()
+        elif self.tokens.text == "<->" or (self.tokens.text, self.tokens.next_text) == ("<", "-"):
+            raise unsupported("indicators with <- or <->, unlike those with ->,")
+        try:
+            if condition:
+                self.add_indicator(self.tokens.line(start), label, condition, terms, (lower, upper))
+            else:
+                self.add_row(label, terms, lower, upper)
+        except FileError as error:
+            raise error.at(self.tokens.line(start)) from None
+
+    def read_relations(self) -> tuple[list[Term], float, float]:
+        """A sum with one relation or two, as its terms and the interval that they must be in."""
+        start = self.tokens.offset
         body = read_expression(self.tokens, self.model)
         relation = self.read_relation("+, -, <=, >= or = (only a number may follow a relation)")
         if body.terms or body.constant is None:
@@ -148,12 +184,9 @@ class _Reader:
             else:  # a row without variables, such as 0 <= 3
                 lower, upper = _interval(relation, middle.constant)
         shift = body.constant or 0.0
-        try:
-            if not math.isfinite(shift):
-                raise FileError("a constant must be finite")
-            self.add_row(label, body.terms, lower - shift, upper - shift)
-        except FileError as error:
-            raise error.at(self.tokens.line(start)) from None
+        if not math.isfinite(shift):
+            raise FileError("a constant must be finite", self.tokens.line(start))
+        return body.terms, lower - shift, upper - shift
 
     def read_other_side(self, relation: str, left: float) -> tuple[float, float]:
         """The interval of `left <= ... <= right`, or the same with >=."""
@@ -174,6 +207,26 @@ class _Reader:
         for term in terms:
             model.add_term(row, *term)
         self.last_terms, self.used_count = terms, len(model.index)
+
+    def add_indicator(
+        self,
+        line: int,
+        label: str,
+        condition: tuple[list[Term], float, float],
+        terms: list[Term],
+        sides: tuple[float, float],
+    ) -> None:
+        switch, value, same_value = condition
+        if len(switch) != 1 or switch[0][1:] != (LINEAR, 1.0) or value != same_value:
+            raise FileError("an indicator must have the form b = 1 -> x + y <= 2")
+        check_range("row", label, *sides)
+        summed: dict[int, float] = {}
+        for first, second, factor in terms:
+            if second != LINEAR:
+                raise unsupported("products in an indicator's row")
+            summed[first] = summed.get(first, 0.0) + factor
+        self.pending.indicator(line, label, switch[0][0], value, summed, sides)
+        self.used_count = len(self.model.index)
 
     def read_bounds(self) -> None:
         tokens, start = self.tokens, self.tokens.offset

@@ -3,10 +3,9 @@
 import re
 from collections.abc import Container
 
-from bilinsoc.formats.faults import FileError, quoted, truncated, unsupported
+from bilinsoc.formats.faults import FileError, quoted, truncated
 from bilinsoc.formats.lp.keywords import SECTIONS, Section
 from bilinsoc.formats.numbers import not_a_number
-from bilinsoc.formats.text import line_at
 
 # Typeset operators and invisible characters would otherwise vanish into a name: x², a−b.
 TYPESET = "²³×·∗≤≥≠∞−\u2010-\u2015\u200b-\u200f\u2060\ufeff\xad"
@@ -37,6 +36,7 @@ _GUROBI_HEADER = re.compile(r"^\\ LP format - for model browsing", re.MULTILINE 
 _VERBATIM_TOKEN = _token_pattern(rf"{_NUMBER}(?![^\s:])", r"(?![<>=]++\s|[][*/]\s|\^)[^\s\\:]++")
 _SOLVER_HEADER = re.compile(r"^\\ ?(?:ENCODING=|Problem name:|SCIP STATISTICS)", re.MULTILINE)
 _HEADER_SIZE = 2000
+_LINE = re.compile(r"([^\\\n]*+).*+\n?")
 _REST_OF_LINE = re.compile(r"[^\S\n]*+(?:\\|\n)")
 
 
@@ -57,6 +57,7 @@ class Tokens:
         self._pattern = _VERBATIM_TOKEN if verbatim else usual
         self.kind = self.text = self.next_kind = self.next_text = ""
         self.offset = self._end = self._previous_end = self._next_end = 0
+        self._counted = (0, 1)  # the last offset whose line was asked for, and that line
         self.take()
         self.take()
 
@@ -83,7 +84,25 @@ class Tokens:
         """The line of an offset; by default of the current token, or the last one at the end."""
         if offset is None:
             offset = self._previous_end if self.kind == "end" else self.offset
-        return line_at(self._source, offset)
+        known, line = self._counted if self._counted[0] <= offset else (0, 1)
+        self._counted = (offset, line + self._source.count("\n", known, offset))
+        return self._counted[1]
+
+    def take_lines(self) -> list[tuple[int, str]]:
+        """The numbered lines from here to the next heading on a line of its own, less comments."""
+        lines, number, end = [], self.line(), len(self._source)
+        for line in _LINE.finditer(self._source, self.offset):
+            words = " ".join(line[1].split())
+            is_variable = words in self._variables and line[1][0].isspace()
+            if lines and words.lower() in SECTIONS and not is_variable:
+                end = line.start()
+                break
+            lines.append((number, words))
+            number += 1
+        self._next_end, self.next_text = end, ""
+        self.take()
+        self.take()
+        return lines
 
     def first_line_with(self, text: str) -> int:
         return self.line(self._source.find(text))
@@ -122,7 +141,7 @@ class Tokens:
         if self.kind == "end":
             return truncated("its End line")
         if self.kind == "indicator":
-            return unsupported("indicator constraints")
+            return FileError("an indicator must have the form b = 1 -> x + y <= 2")
         if self.text == ";":
             return FileError("found ';': this may be lp_solve's LP format, which is not supported")
         return not_a_number(self.text, wanted)

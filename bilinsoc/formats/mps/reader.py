@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Hashable, Iterator
 
-from bilinsoc.formats import census
+from bilinsoc.formats import census, comments
 from bilinsoc.formats.builder import LINEAR, OBJECTIVE, Builder, check_range
 from bilinsoc.formats.faults import HIGHER_DEGREE, FileError, quoted, truncated, unsupported
+from bilinsoc.formats.logic.pending import Pending
 from bilinsoc.formats.model_file import MPS_PRODUCTS, ModelFile, product_carrier
 from bilinsoc.formats.mps.bounds import Bounds, split_bound
-from bilinsoc.formats.mps.records import QUADRATIC, UNSUPPORTED, Record, records
+from bilinsoc.formats.mps.logic import LogicReader
+from bilinsoc.formats.mps.records import LOGIC, QUADRATIC, UNSUPPORTED, Record, records
 from bilinsoc.formats.mps.triangles import WholeMatrix, worth_a_warning
 from bilinsoc.formats.numbers import coefficient, is_number, number
 
@@ -18,6 +20,7 @@ _TRIANGULAR = ("QUADOBJ", "QSECTION")
 def read_mps(text: str) -> ModelFile:
     """Free format covers fixed format too, except where a name holds a space."""
     census.check_size(text, census.mps_terms, "terms")
+    comments.refuse_hidden_rows(text)
     try:
         return _Reader().read(text, fixed=False)
     except FileError as as_free:
@@ -44,12 +47,14 @@ class _Reader:
         self.ranges: dict[int, float] = {}
         self.sides: dict[int, float] = {}
         self.seen: set[Hashable] = set()
+        self.logic: dict[str, list[Record]] = {heading: [] for heading in LOGIC}
         # SCIP leaves a column out of COLUMNS if it is only in products. Otherwise it is a typo.
         self.undeclared: dict[str, int] = {}
 
     def read(self, text: str, fixed: bool) -> ModelFile:
+        self.model.sense = comments.pulp_sense(text) or "min"
         try:
-            for record in records(text, fixed):
+            for record in records(text, fixed, self.model.index):
                 self.read_record(record)
         except FileError as error:
             if self.section not in ("", "ENDATA") and "ENDATA" not in text.upper():
@@ -57,13 +62,17 @@ class _Reader:
             raise error.at(self.line) from None
         if self.section != "ENDATA":
             raise truncated("its ENDATA line").at(self.line)
-        for name, line in self.undeclared.items():
-            raise FileError(f"column {quoted(name)} is not in COLUMNS", line)
         self.bounds.settle()
         self.settle_rows()
-        problem = self.model.problem()
-        doubts = worth_a_warning(self.doubts, text)
-        return ModelFile(problem, product_carrier(problem, MPS_PRODUCTS), doubts=doubts)
+        own, pending = list(self.model.names), Pending(self.model)
+        pending.semicontinuous += self.bounds.semicontinuous
+        LogicReader(self.model, pending, self.rows, self.column).read(self.logic)
+        for name, line in self.undeclared.items():
+            raise FileError(f"column {quoted(name)} is not in COLUMNS", line)
+        problem = pending.problem(own)
+        doubts = worth_a_warning(self.doubts, text) + comments.objective_doubts(text, problem.sense)
+        carriers, added = product_carrier(problem, MPS_PRODUCTS), len(problem.names) - len(own)
+        return ModelFile(problem, carriers, doubts=doubts, added=added)
 
     def read_record(self, record: Record) -> None:
         self.line = record.line
@@ -73,6 +82,8 @@ class _Reader:
             self.start_section(record.heading, record.fields)
         elif self.section in UNSUPPORTED:
             raise unsupported(UNSUPPORTED[self.section])
+        elif self.section in LOGIC:
+            self.logic[self.section].append(record)
         elif self.section in ("", "NAME"):
             found = quoted(record.fields[0])
             raise FileError(f"expected an MPS heading such as NAME or ROWS, but found {found}")
@@ -139,7 +150,7 @@ class _Reader:
             self.rows[name] = self.model.add_row(name, -math.inf, math.inf)
             self.row_types.append(kind)
             if self.section == "USERCUTS":
-                self.model.user_cuts.append(self.rows[name])
+                self.model.dropped_rows.append(self.rows[name])
 
     def read_column(self, fields: list[str]) -> None:
         name = fields[0]
@@ -157,7 +168,7 @@ class _Reader:
 
     def read_marker(self, marker: str) -> None:
         if marker.startswith("SOS"):
-            raise unsupported("SOS constraints")
+            raise unsupported("SOS markers, unlike an SOS section,")
         if marker not in ("INTORG", "INTEND"):
             raise FileError(f"expected the marker INTORG or INTEND, but found {quoted(marker)}")
         self.in_integers = marker == "INTORG"
@@ -193,7 +204,7 @@ class _Reader:
         if len(fields) == 4 and fields[2] in self.model.index and is_number(fields[3]):
             raise FileError(HIGHER_DEGREE)
         for name, text in _pairs(fields[1:], "a column"):
-            row, i, j = self.quadratic_row, self.factor(fields[0]), self.factor(name)
+            row, i, j = self.quadratic_row, self.column(fields[0]), self.column(name)
             triangular, value = self.section in _TRIANGULAR, coefficient(text)
             if self.section != "QCMATRIX":  # in which SCIP writes a square as two halves
                 key = (row, *sorted((i, j))) if triangular else (row, i, j)
@@ -204,7 +215,7 @@ class _Reader:
             halved = self.matrix.halved if self.matrix else i == j
             self.model.add_term(row, i, j, value / 2 if halved else value)
 
-    def factor(self, name: str) -> int:
+    def column(self, name: str) -> int:
         if name not in self.model.index:
             raise FileError(f"column {quoted(name)} is not in COLUMNS")
         self.undeclared.pop(name, None)

@@ -1,25 +1,22 @@
 """The lines of an MPS file, split into fields and told apart as headings or data."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from bilinsoc.formats.text import numbered_lines
 
 UNSUPPORTED = {
-    "SOS": "SOS constraints",
-    "SETS": "SOS constraints",
-    "INDICATORS": "indicator constraints",
+    "SETS": "SOS constraints in a SETS section, unlike those in an SOS section,",
     "CSECTION": "conic sections",
-    "GENCONS": "general constraints (min, max, abs, logical and nonlinear functions)",
-    "PWLOBJ": "piecewise-linear objectives",
     "SCENARIOS": "multiple scenarios",
 }
+LOGIC = ("SOS", "INDICATORS", "GENCONS", "NLCONS", "PWLOBJ", "PWLNAM", "PWLCON")
 QUADRATIC = ("QUADOBJ", "QSECTION", "QMATRIX", "QCMATRIX")
 _PLAIN = {"ROWS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "ENDATA"}
 _WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
 _WITH_ARGUMENT |= {"LAZYCONS"}  # to which Gurobi adds how eagerly it enforces the rows
-HEADINGS = _PLAIN | _WITH_ARGUMENT | set(UNSUPPORTED)
+HEADINGS = _PLAIN | _WITH_ARGUMENT | {*LOGIC, *UNSUPPORTED}
 
 # The six fields of the fixed format begin in columns 2, 5, 15, 25, 40 and 50.
 _FIXED = re.compile(r" (.{2}) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) *")
@@ -32,9 +29,12 @@ class Record(NamedTuple):
     fields: list[str]
 
 
-def records(text: str, fixed: bool) -> Iterator[Record]:
-    """With `fixed`, a line that fits the fixed columns is cut there, so names may hold spaces."""
-    first = True
+def records(text: str, fixed: bool, columns: Container[str]) -> Iterator[Record]:
+    """With `fixed`, a line that fits the fixed columns is cut there, so names may hold spaces.
+
+    In the sections for logic, a line may be just a column, and that may be named like a heading.
+    """
+    first, section = True, ""
     for number, line in numbered_lines(text):
         fields = line.split()
         if line[0] == "*" or fields[0] == "*":
@@ -43,10 +43,12 @@ def records(text: str, fixed: bool) -> Iterator[Record]:
         takes_rest = word in _WITH_ARGUMENT and (
             len(fields) == 2 or first or word == "CSECTION" or (fixed and not line[0].isspace())
         )
-        if word in HEADINGS and (len(fields) == 1 or takes_rest):
+        is_column = section in LOGIC and line[0].isspace() and fields[0] in columns
+        if word in HEADINGS and (len(fields) == 1 or takes_rest) and not is_column:
+            section = word
             yield Record(number, word, line.strip().split(maxsplit=1)[1:])
-        elif fixed and (columns := _FIXED.fullmatch(line.ljust(_FIXED_WIDTH))):
-            yield Record(number, None, [part.strip() for part in columns.groups() if part.strip()])
+        elif fixed and (cut := _FIXED.fullmatch(line.ljust(_FIXED_WIDTH))):
+            yield Record(number, None, [part.strip() for part in cut.groups() if part.strip()])
         else:
             yield Record(number, None, fields)
         first = False

@@ -1,0 +1,87 @@
+"""The constraints of an LP or MPS file that are no rows. They wait until all bounds are known."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from bilinsoc.formats.builder import LINEAR, OBJECTIVE, Builder
+from bilinsoc.formats.faults import FileError, quoted, unsupported
+from bilinsoc.formats.logic.constraints import Logic
+from bilinsoc.formats.logic.disjunctions import Terms
+from bilinsoc.formats.logic.general import General, pairs, state_general
+from bilinsoc.model.problem import Problem
+
+Node = tuple[str, str, str]  # of an expression tree: Gurobi's opcode, its data, and its parent
+
+
+class Pending:
+    """Each method takes the line on which its constraint begins, for errors."""
+
+    def __init__(self, model: Builder) -> None:
+        self._model, self._logic = model, Logic(model)
+        self.semicontinuous: list[int] = []
+        self._steps: list[tuple[int, Callable[[], None]]] = []
+
+    def indicator(
+        self, line: int, name: str, binary: int, value: float, terms: Terms, sides: Sequence[float]
+    ) -> None:
+        if value not in (0, 1):
+            raise FileError(
+                f"an indicator's binary must be compared with 0 or 1, not {value:g}", line
+            )
+        step = partial(
+            self._logic.indicator, name or "indicator", binary, int(value), terms, *sides
+        )
+        self._steps.append((line, step))
+
+    def sos(self, line: int, name: str, kind: int) -> list[tuple[int, float]]:
+        """A new set. The reader appends each variable and its weight to the list returned."""
+        members: list[tuple[int, float]] = []
+        self._steps.append((line, partial(self._logic.sos, name or "sos", kind, members)))
+        return members
+
+    def general(self, line: int, constraint: General) -> None:
+        named = constraint._replace(name=constraint.name or constraint.kind.lower())
+        self._steps.append((line, partial(state_general, self._model, self._logic, named)))
+
+    def sloped(self, line: int, constraint: General, before: float, after: float) -> None:
+        """CPLEX's piecewise-linear constraint, with the slopes before and after its points."""
+        points = pairs(constraint.numbers)
+        if not points:
+            raise FileError(f"{quoted(constraint.name)} has no breakpoint", line)
+        if len({x for x, _ in points}) < len(points):
+            raise unsupported("jumps in CPLEX's piecewise-linear constraints").at(line)
+        (first_x, first_y), (last_x, last_y) = points[0], points[-1]
+        numbers = [first_x - 1, first_y - before, *constraint.numbers, last_x + 1, last_y + after]
+        self.general(line, constraint._replace(numbers=numbers))
+
+    def piecewise_cost(self, line: int, variable: int, numbers: Sequence[float]) -> None:
+        """A piecewise-linear term of the objective, through pairs of x and y."""
+
+        def step() -> None:
+            name = f"{self._model.names[variable]}_cost"
+            cost = self._model.add_auxiliary(name, -math.inf, math.inf)
+            self._model.add_term(OBJECTIVE, cost, LINEAR, 1.0)
+            self._logic.piecewise(name, cost, variable, pairs(numbers))
+
+        self._steps.append((line, step))
+
+    def tree(self, line: int, name: str, nodes: Sequence[Node], lower: float, upper: float) -> None:
+        raise unsupported("nonlinear constraints").at(line)
+
+    def definition(self, line: int, name: str, result: int, nodes: Sequence[Node]) -> None:
+        raise unsupported("nonlinear constraints").at(line)
+
+    def problem(self, names: Sequence[str]) -> Problem:
+        """The finished model. `names` are those of the file's own variables."""
+        for variable in self.semicontinuous:
+            self._logic.semicontinuous(variable)
+        for line, step in self._steps:
+            try:
+                step()
+            except FileError as error:
+                raise error.at(line) from None
+        from bilinsoc.formats.builder import distinct_names
+
+        names = distinct_names([*names, *self._model.names[len(names) :]], "x")
+        return self._logic.judged(self._model.problem(names))
