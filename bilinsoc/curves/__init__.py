@@ -1,0 +1,1 @@
+"""Safe ranges, inverses and linear bounds of functions of one variable."""
