@@ -1,0 +1,1 @@
+"""The Lagrange multipliers at a solution. Start reading at `multipliers.py`."""
