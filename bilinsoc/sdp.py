@@ -135,7 +135,7 @@ def _raise_to_sdp(root: RootBound, relaxation: Relaxation, form: LiftedForm) -> 
         return deadline.status if deadline.passed else Status.SOLVER_ERROR
     proof = outcome.certificate.bound()
     if outcome.estimate == math.inf:
-        root.raise_bound(math.inf, proof.safe)
+        root.raise_bound(math.inf)
         return Status.INFEASIBLE
     tolerance = SHORT * max(abs(outcome.estimate), cost_unit(form.cost))
     if proof.safe:

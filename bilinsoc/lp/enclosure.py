@@ -14,9 +14,8 @@ import scipy.sparse as sp
 from bilinsoc.lp.backends.conic import solve_conic, suitable_solver
 from bilinsoc.lp.program import Effort, Program
 from bilinsoc.lp.safe.definite import least_singular_values
-from bilinsoc.lp.safe.dual_cones import into_dual_cones, triangle
+from bilinsoc.lp.safe.dual_cones import centres, into_dual_cones
 from bilinsoc.model.arrays import EPSILON, Vector, largest_finite, power_of_two, row_sizes
-from bilinsoc.model.cones import Cones, matrix_order
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
 
@@ -53,7 +52,7 @@ def enclosure(program: Program, deadline: Deadline, effort: Effort) -> tuple[Vec
     cone_weights = 1 / power_of_two(cone_sizes)[cones.owners]
 
     lines = sp.vstack([program.rows, cones.rows], format="csr")
-    central = np.append(row_weights * row_signs, cone_weights * _centres(cones))
+    central = np.append(row_weights * row_signs, cone_weights * centres(cones))
     widest = replace(program, cost=-(central @ lines + sided), constant=0.0)
     answer = solve_conic(widest, suitable_solver(program), deadline)
     effort.count(answer, program)
@@ -96,16 +95,3 @@ def enclosure(program: Program, deadline: Deadline, effort: Effort) -> tuple[Vec
     if not np.isfinite(width).all():
         return None
     return np.where(has_lower, lower, near - width), np.where(has_upper, upper, near + width)
-
-
-def _centres(cones: Cones) -> Vector:
-    """Dual vectors e deep inside: on each cone, the norm of the entries is at most √3 e·entries."""
-    centres = np.zeros(cones.offset.size)
-    for kind, _, places in cones.batches():
-        if kind == "psd":
-            centres[places] = triangle(matrix_order(places.shape[1]))[2] == 1
-        elif kind == "soc":
-            centres[places[:, 0]] = 1.0
-        else:
-            centres[places] = (-1.0, 1.0, 2.0) if kind == "exp" else (1.0, 1.0, 0.0)
-    return centres

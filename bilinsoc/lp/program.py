@@ -64,7 +64,8 @@ class Answer:
     """A solver's word on a program, unchecked. The duals of an infeasible one are a Farkas ray.
 
     `cone_duals` has a number for each entry of the cones, as `dual_cones` describes. `work` is set
-    by a solver whose iterations are not the simplex method's.
+    by a solver whose iterations are not the simplex method's. `converged` says that the solver
+    met its own tolerances: no residual of another answer may be forgiven.
     """
 
     status: Status
@@ -74,6 +75,7 @@ class Answer:
     iterations: int = 0
     seconds: float = 0.0
     work: float = 0.0
+    converged: bool = False
 
 
 @dataclass(frozen=True, eq=False)

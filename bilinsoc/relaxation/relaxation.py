@@ -18,8 +18,9 @@ from bilinsoc.lp.backends.scaled_lp import ScaledLP
 from bilinsoc.lp.backends.warm_lp import Basis
 from bilinsoc.lp.program import Answer, Effort, Program, Solution, cost_unit
 from bilinsoc.lp.rows import LinearCuts
+from bilinsoc.lp.safe.farkas import proves_infeasible
 from bilinsoc.lp.safe.linear_bound import SafeBound
-from bilinsoc.lp.safe.safe_bound import farkas_bound, safe_bound
+from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.arrays import Mask, Vector
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.pool import OLD, Pool
@@ -175,9 +176,10 @@ class Relaxation:
         self.effort.count(answer, self.form)
         duals = answer.row_duals
         if answer.status != Status.INFEASIBLE:
-            return self._solution(answer, None if duals is None else lp.bound(duals))
-        if duals is not None and (proof := lp.farkas_bound(duals)).value > 0:
-            return Solution(Status.INFEASIBLE, math.inf, proof.safe)
+            bound = None if duals is None else lp.bound(duals, correct=limit is None)
+            return self._solution(answer, bound, is_probe=limit is not None)
+        if proves_infeasible(lp.flat, duals):
+            return Solution(Status.INFEASIBLE, math.inf)
         program = self.linear_program()
         return _refuted(program, ScaledLP(_elastic(program)).solve(deadline), deadline)
 
@@ -206,13 +208,19 @@ class Relaxation:
             deadline.expire()
         return answer
 
-    def _solution(self, answer: Answer, bound: SafeBound | None) -> Solution:
-        """Take nothing on the solver's word: a bound needs duals."""
+    def _solution(
+        self, answer: Answer, bound: SafeBound | None, is_probe: bool = False
+    ) -> Solution:
+        """Take nothing on the solver's word: a bound needs duals. One that is not safe also needs a
+        solver that converged, unless it is only a probe's estimate for strong branching."""
         values, duals, size = answer.values, answer.row_duals, self.form.cost.size
         if answer.status == Status.UNBOUNDED or values is None or duals is None or bound is None:
             return Solution(Status.SOLVER_ERROR if answer.status == Status.OK else answer.status)
         reduced_costs = bound.reduced_costs[:size]
-        if not bound.safe and bound.leaks @ np.abs(values) > LEAK * (1.0 + abs(bound.value)):
+        if not bound.safe and (
+            not (answer.converged or is_probe)
+            or bound.leaks @ np.abs(values) > LEAK * (1.0 + abs(bound.value))
+        ):
             bound = bound._replace(value=-math.inf, safe=True)
         return Solution(answer.status, bound.value, bound.safe, values[:size], duals, reduced_costs)
 
@@ -238,10 +246,8 @@ def with_conic_cuts(program: Program, cuts: list[ConicCut]) -> Program:
 
 def _refuted(program: Program, answer: Answer, deadline: Deadline) -> Solution:
     """The solution "infeasible", if the answer's duals prove it."""
-    if answer.row_duals is not None:
-        proof = farkas_bound(program, answer.row_duals, answer.cone_duals)
-        if proof.value > 0:
-            return Solution(Status.INFEASIBLE, math.inf, proof.safe)
+    if proves_infeasible(program, answer.row_duals, answer.cone_duals):
+        return Solution(Status.INFEASIBLE, math.inf)
     return Solution(deadline.status if deadline.passed else Status.SOLVER_ERROR)
 
 

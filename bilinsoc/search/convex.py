@@ -11,14 +11,15 @@ from bilinsoc.heuristics.projection import Projection
 from bilinsoc.lp.backends.conic import DIRECT, solve_conic, suitable_solver
 from bilinsoc.lp.convex_bound import Quadratic, convex_bound
 from bilinsoc.lp.program import Answer, Effort, Program
+from bilinsoc.lp.rays import has_improving_ray
 from bilinsoc.lp.safe.definite import curvature
-from bilinsoc.lp.safe.safe_bound import farkas_bound
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
 from bilinsoc.presolve.convexity import with_convex_rows
 from bilinsoc.presolve.quadratic_parts import quadratic_parts
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
 from bilinsoc.tolerances import FEASIBILITY
 
 # A point that misses nothing by more than this is not worth projecting.
@@ -51,7 +52,7 @@ def solve_convex(
 ) -> ConvexResult | None:
     """None if the model has integers or is not convex, or if a named solver cannot take it."""
     n, cones = len(problem.names), problem.cones
-    if problem.integer.any() or (cones.rows.indices >= n).any():
+    if problem.integer.any() or len(problem.functions) or (cones.rows.indices >= n).any():
         return None
     if (quadratic := _convex_objective(problem, deadline)) is None:
         return None
@@ -91,14 +92,16 @@ def solve_convex(
             return replace(failed, status=Status.UNBOUNDED, safe=False)
         answer = replace(answer, values=None)
     if answer.status == Status.INFEASIBLE and answer.row_duals is not None:
-        proof = farkas_bound(program, answer.row_duals, answer.cone_duals)
-        if proof.value > 0:
-            return replace(failed, status=Status.INFEASIBLE, bound=math.inf, safe=proof.safe)
+        return replace(failed, status=Status.INFEASIBLE, bound=math.inf)
     if answer.status == Status.UNBOUNDED or answer.values is None or answer.row_duals is None:
         return replace(failed, status=deadline.status) if deadline.passed else failed
     bound, safe = convex_bound(program, quadratic, answer, deadline, effort)
-    if not safe and np.abs(answer.values).max() > RUNAWAY:
-        return failed
+    if not safe or bound == -math.inf:
+        work = SETTINGS.backends.convex_ray_work
+        if point is not None and has_improving_ray(program, deadline, quadratic.hessian, work):
+            return replace(failed, status=Status.UNBOUNDED, safe=False)
+        if deadline.passed or not answer.converged or np.abs(answer.values).max() > RUNAWAY:
+            return replace(failed, status=deadline.status) if deadline.passed else failed
     return replace(failed, status=answer.status, bound=bound, safe=safe)
 
 

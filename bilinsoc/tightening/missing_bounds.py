@@ -6,7 +6,7 @@ import numpy as np
 
 from bilinsoc.errors import UnboundedProductError
 from bilinsoc.lp.conic_cuts import conic_cuts
-from bilinsoc.lp.enclosure import eased, enclosure
+from bilinsoc.lp.enclosure import eased
 from bilinsoc.lp.program import Effort, Program
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.lp.safe.mccormick import McCormick
@@ -14,18 +14,9 @@ from bilinsoc.lp.safe.outer import outer_rows
 from bilinsoc.model.arrays import Indices, Mask, Vector
 from bilinsoc.model.problem import Problem
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.settings.work import SECOND
+from bilinsoc.settings import SETTINGS
 from bilinsoc.tightening.obbt import Box, optimise_bounds
 from bilinsoc.tightening.propagation import Propagator
-
-# Each pass of LPs may bound variables that let the next one bound more.
-PASSES = 5
-
-# The work for bounding variables that are in no product. Their bounds only make proofs safe.
-OTHERS = 0.1 * SECOND
-
-# Conic solves bound at most this many factors on each side in a pass.
-CONIC_COLUMNS = 50
 
 # An implied bound beyond this is too loose to build on.
 MODERATE = 1e4
@@ -35,57 +26,46 @@ TOUCHING = np.concatenate([4.0 ** np.arange(-2, 9), -(4.0 ** np.arange(-2, 9))])
 
 
 def finite_box(
-    problem: Problem, deadline: Deadline, effort: Effort, cutoff: float = np.inf
+    problem: Problem,
+    deadline: Deadline,
+    effort: Effort,
+    cutoff: float = np.inf,
+    work: float = SETTINGS.backends.missing_bound_work,
 ) -> Box | None:
-    """The stated box with implied bounds where it has none, for the points within the cutoff.
+    """The stated box, with proved bounds where it has none; None if no point is within the cutoff.
 
-    None if there are no such points. Bounds that nothing implies stay infinite.
+    Propagation bounds whatever it can. Solvers then get about so much `work`, only for the factors
+    of products and the arguments of functions. So the box may still be infinite.
     """
     n, stated = len(problem.names), np.array([problem.lower, problem.upper])
     if np.isfinite(stated).all():
         return Box(problem.lower, problem.upper)
-    program, cones = _program(problem), problem.cones
+    program, cones, end = _program(problem), problem.cones, effort.work + work
     program = program.within(eased(cutoff, program) if len(cones) else cutoff)
     propagate = Propagator(program, problem.products, problem.integer)
-    box, is_factor = Box(program.lower, program.upper), np.isin(np.arange(n), problem.products)
-    for _ in range(PASSES):
-        if box.is_empty or (columns := propagate(box.lower, box.upper)) is None:
-            return _nothing_in(box, n)
-        box, missing = Box(*columns, box.safe), np.isinf(columns[1] - columns[0])[:n]
-        if not missing.any():
+    uses = np.bincount(np.append(problem.products, problem.functions.arguments), minlength=n)
+    wanted = np.argsort(-uses, kind="stable")[: np.count_nonzero(uses)]
+    box = propagate(program.lower, program.upper)
+    for _ in range(SETTINGS.backends.missing_bound_passes):
+        if box is None or effort.work > end or np.isfinite(box[1] - box[0])[wanted].all():
             break
-        order = np.append(np.flatnonzero(missing & is_factor), np.flatnonzero(missing & ~is_factor))
-        work = np.inf if (missing & is_factor).any() and order.size < 500 else OTHERS
-        outer = _with_planes(program, problem.products, *columns)
-        found = optimise_bounds(outer, order, deadline, effort, work)
+        outer = _with_planes(program, problem.products, *box)
+        found = optimise_bounds(outer, wanted, deadline, effort, end - effort.work, True)
         if found.is_empty:
-            return _nothing_in(box._replace(safe=found.safe and box.safe), n)
-        if not found.safe or work == OTHERS:  # only a factor's bound is worth more, or a proof
-            start = found if found.safe else box
-            outer = replace(outer, lower=start.lower, upper=start.upper)
-            left = np.isinf(start.upper - start.lower)[:n] & is_factor
-            found = optimise_bounds(outer, np.flatnonzero(left), deadline, effort, np.inf)
-        if (np.isinf(found[:2]) != np.isinf(box[:2])).any():
-            box = Box(found.lower, found.upper, box.safe and found.safe)
+            return None
+        if (np.isinf(found[:2]) != np.isinf(box)).any():  # new planes may bound more
+            box = propagate(found.lower, found.upper)
             continue
-        factors = unbounded_factors(problem, Box(box.lower[:n], box.upper[:n]))
-        planes = _supporting_planes(replace(outer, cones=cones), factors, deadline, effort)
+        needed = unbounded_factors(problem, found)
+        if not (len(cones) and needed.size) or effort.work > end:
+            break
+        planes = _supporting_planes(replace(outer, cones=cones), needed, deadline, effort, end)
         if not len(planes):
             break
         program = program.with_rows(planes.rows, planes.rhs)
-    if len(cones) and not box.is_empty and np.isinf(box.upper - box.lower)[:n].any():
-        outer = _with_planes(program, problem.products, box.lower, box.upper)
-        box = Box(*(enclosure(replace(outer, cones=cones), deadline, effort) or box[:2]), box.safe)
-    if box.is_empty:
-        return _nothing_in(box, n)
-    lower, upper = np.where(np.isinf(stated), [box.lower[:n], box.upper[:n]], stated)
-    return Box(lower, upper, box.safe)
-
-
-def _nothing_in(box: Box, n: int) -> Box | None:
-    """None is a proof. A box that is not safe goes on, and so marks whatever follows from it."""
-    lower, upper = np.sort([box.lower[:n], box.upper[:n]], axis=0)
-    return None if box.safe else Box(lower, upper, False)
+    if box is None:
+        return None
+    return Box(*np.where(np.isinf(stated), np.array(box)[:, :n], stated))
 
 
 def propagated(problem: Problem) -> Problem:
@@ -103,8 +83,8 @@ def propagated(problem: Problem) -> Problem:
 
 
 def unbounded_factors(problem: Problem, box: Box) -> Indices:
-    """The variables in products that lack a bound. A product that must be 0 needs none."""
-    factors = np.unique(problem.products[~zero_products(problem)])
+    """The factors and the functions' arguments that lack a bound. A zero product needs none."""
+    factors = np.union1d(problem.products[~zero_products(problem)], problem.functions.arguments)
     return factors[np.isinf(box.upper - box.lower)[factors]]
 
 
@@ -136,16 +116,19 @@ def refuse_unbounded(problem: Problem, box: Box) -> None:
 
 
 def _supporting_planes(
-    program: Program, columns: Indices, deadline: Deadline, effort: Effort
+    program: Program, columns: Indices, deadline: Deadline, effort: Effort, end: float
 ) -> LinearCuts:
-    """Planes of the cones that give an LP the conic bounds on the columns' open sides."""
-    size, found = program.cost.size, []
-    if not len(program.cones):
-        return LinearCuts.none(size)
-    for sign, ends in ((1.0, program.lower), (-1.0, program.upper)):
-        for column in columns[np.isinf(ends[columns])][:CONIC_COLUMNS].tolist():
-            own = replace(program, cost=sign * (np.arange(size) == column))
-            found.append(conic_cuts(own, deadline, effort)[0])
+    """Planes of the cones that give an LP the conic bounds on the columns' open sides.
+
+    Each takes a conic solve. They stop when `effort.work` reaches `end`, or keep being unbounded.
+    """
+    size, found, wasted = program.cost.size, [], 0.0
+    for column, side in np.argwhere(np.isinf([program.lower, program.upper]).T[columns]).tolist():
+        if (before := effort.work) > end or wasted > SETTINGS.backends.unbounded_lp_work:
+            break
+        own = replace(program, cost=(1.0 - 2 * side) * (np.arange(size) == columns[column]))
+        found.append(conic_cuts(own, deadline, effort)[0])
+        wasted = 0.0 if len(found[-1]) else wasted + effort.work - before
     return LinearCuts.joined(found, size)
 
 

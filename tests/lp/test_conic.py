@@ -10,7 +10,8 @@ from bilinsoc.lp.backends.conic import solve_conic
 from bilinsoc.lp.backends.conic_solvers import Settings
 from bilinsoc.lp.backends.cvxpy_program import solve_through_cvxpy
 from bilinsoc.lp.program import Program
-from bilinsoc.lp.safe.safe_bound import farkas_bound, safe_bound
+from bilinsoc.lp.safe.farkas import proves_infeasible
+from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.cones import Cones
 from bilinsoc.runtime.deadline import Deadline
 from tests.cone_cases import conic_program
@@ -42,7 +43,7 @@ def test_infeasibility_comes_with_a_ray(solver):
     program = replace(program, row_upper=np.full(3, np.inf))
     answer = solve_conic(program, solver, Deadline())
     assert answer.status == "infeasible"
-    assert farkas_bound(program, answer.row_duals, answer.cone_duals).value > 0
+    assert proves_infeasible(program, answer.row_duals, answer.cone_duals)
 
 
 def wedge(upper):

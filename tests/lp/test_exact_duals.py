@@ -1,4 +1,3 @@
-import math
 from fractions import Fraction
 
 import numpy as np
@@ -7,6 +6,7 @@ from hypothesis import given
 
 from bilinsoc.lp.program import Program
 from bilinsoc.lp.safe.exact_duals import corrected_bound
+from bilinsoc.lp.safe.safe_bound import flattened
 from tests.cone_cases import seeds
 
 
@@ -31,9 +31,10 @@ def test_the_corrected_bound_is_just_below_the_exact_optimum_of_a_wedge(seed):
     program = free_program([[a, b], [c, -d]], sides, [1, 0])
     duals = np.array([d, b]) / (a * d + b * c) * (1 + 1e-12 * rng.normal(size=2))
     a, b, c, d, e, f = map(Fraction, (a, b, c, d, *sides))
-    assert 0 <= (d * e + b * f) / (a * d + b * c) - Fraction(corrected_bound(program, duals)) < 1e-7
+    bound = corrected_bound(flattened(program), duals).value
+    assert 0 <= (d * e + b * f) / (a * d + b * c) - Fraction(bound) < 1e-7
 
 
 def test_a_program_that_is_unbounded_by_a_rounding_error_gets_no_bound():
     program = free_program([[1, 0.1 + 0.2]], [0], [1, 0.3])
-    assert corrected_bound(program, np.ones(1)) == -math.inf
+    assert corrected_bound(flattened(program), np.ones(1)) is None

@@ -12,6 +12,7 @@ from bilinsoc.cuts.sdp.work import LARGE, SMALL, clarabel_work
 from bilinsoc.lp.backends.conic import solve_conic
 from bilinsoc.lp.backends.conic_solvers import Settings
 from bilinsoc.lp.program import Answer, Effort, Program
+from bilinsoc.lp.safe.farkas import proves_infeasible
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
@@ -144,7 +145,8 @@ def _checked(iterate: Iterate, program: Program) -> Outcome:
     if answer.status == Status.INFEASIBLE or answer.values is None:
         program = replace(program, cost=np.zeros_like(program.cost), constant=0.0)
         proof = certificate(*parts, program, answer.row_duals, answer.cone_duals)
-        return Outcome(math.inf, proof) if proof.bound().value > 0 else Outcome()
+        is_proved = proves_infeasible(program, proof.row_duals, proof.cone_duals)
+        return Outcome(math.inf, proof) if is_proved else Outcome()
     found = certificate(*parts, program, answer.row_duals, answer.cone_duals)
     return Outcome(found.estimate(answer.values), found, iterate)
 

@@ -10,8 +10,8 @@ from bilinsoc.errors import SolverUnavailableError
 from bilinsoc.lp.backends.conic_solvers import Settings, run_clarabel, run_scs
 from bilinsoc.lp.backends.standard_form import FAR, standard_form
 from bilinsoc.lp.program import Answer, Program
+from bilinsoc.lp.safe.farkas import proves_infeasible
 from bilinsoc.lp.safe.ray_check import improving_ray
-from bilinsoc.lp.safe.safe_bound import farkas_bound
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
 
@@ -61,8 +61,8 @@ def solve_conic(
     """Solve a program. Clarabel and SCS take `settings`, and add ½ cᵀ·hessian·c to the cost.
 
     An answer that does not stand up is sought once more in other units. UNBOUNDED comes only with
-    a checked ray in `values`, though the program may also have no point. INFEASIBLE may still lack
-    a proof, so `farkas_bound` must be asked. An answer cut short may have vectors as well.
+    a checked ray in `values`, though the program may also have no point. INFEASIBLE is proved if it
+    comes with duals, and is otherwise only the solver's word.
     """
     if solver not in DIRECT:
         from bilinsoc.lp.backends.cvxpy_program import (
@@ -109,8 +109,7 @@ def _judged(
     if (stopped or answer.status == Status.OK) and _is_plausible(program, answer):
         return answer, True
     # Duals that diverge often do so along a ray.
-    ray = answer.row_duals
-    if ray is not None and farkas_bound(program, ray, answer.cone_duals).value > 0:
+    if proves_infeasible(program, answer.row_duals, answer.cone_duals):
         return replace(answer, status=Status.INFEASIBLE, values=None), True
     if stopped or answer.status == Status.INFEASIBLE:
         return replace(failed, status=answer.status), stopped

@@ -60,7 +60,7 @@ _SCS_STATUS = {
     -2: Status.INFEASIBLE,
     -7: Status.INFEASIBLE,
 }
-_SCS_INTERRUPTED = -5
+_SCS_SOLVED, _SCS_INTERRUPTED = 1, -5
 _SCS_GUESSES = (2, -6, -7)
 
 
@@ -80,10 +80,13 @@ def run_scs(form: StandardForm, settings: Settings, deadline: Deadline) -> Itera
     def in_slices() -> Iterate | None:
         nonlocal latest
         data = {"P": form.P, "A": form.A, "b": form.b, "c": form.c}
+        start = () if settings.start is None else form.start(settings.start)
+        if not form.b.size:  # SCS refuses a program without rows, so it gets 0 ≤ 1
+            data |= {"A": sp.csc_array((1, form.c.size)), "b": np.ones(1)}
+            cones["l"], start = 1, ()
         solver = scs.SCS(
             data, cones, verbose=False, eps_abs=accuracy, eps_rel=accuracy, linear_solver="qdldl"
         )
-        start = () if settings.start is None else form.start(settings.start)
         while not (stop.is_set() or deadline.passed):
             length = min(max(int(SLICE_WORK / step), SLICE_ITERATIONS), most - latest.iterations)
             seconds = max(deadline.remaining, 1e-3) if math.isfinite(deadline.remaining) else 0.0
@@ -96,9 +99,9 @@ def run_scs(form: StandardForm, settings: Settings, deadline: Deadline) -> Itera
                 continue
             iterations += latest.iterations
             status = _SCS_STATUS.get(ended, Status.SOLVER_ERROR)
-            latest = Iterate(
-                status, found["x"], found["y"], iterations, CALL_WORK + (iterations + 50) * step
-            )
+            work = CALL_WORK + (iterations + 50) * step
+            y = found["y"][: form.b.size]
+            latest = Iterate(status, found["x"], y, iterations, work, ended == _SCS_SOLVED)
             if ended not in _SCS_GUESSES or iterations >= most:
                 return latest
             start = tuple(np.nan_to_num(found[name]) for name in "xys")
@@ -138,6 +141,7 @@ def _clarabel(
         np.array(solution.z),
         solution.iterations,
         CALL_WORK + (solution.iterations + 2) * step,
+        converged=ended == "Solved",
         stalled=ended == "InsufficientProgress",
     )
 

@@ -143,6 +143,7 @@ def solve_through_cvxpy(program: Program, solver: str, deadline: Deadline) -> An
             *_duals(model, program, unit),
             iterations=int(problem.solver_stats.num_iters or 0),
             seconds=seconds,
+            converged=problem.status == cp.OPTIMAL,
         )
     if answer.status != Status.SOLVER_ERROR:
         return answer

@@ -13,10 +13,12 @@ from bilinsoc.lp.backends.first_order import FirstOrderLP
 from bilinsoc.lp.backends.warm_lp import Basis, WarmLP
 from bilinsoc.lp.program import Answer, LinearProgram, simplex_work
 from bilinsoc.lp.rows import LinearCuts
+from bilinsoc.lp.safe.exact_duals import corrected_bound
 from bilinsoc.lp.safe.linear_bound import FlatProgram, SafeBound, linear_bound
 from bilinsoc.model.arrays import EQUAL, Indices, Vector
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.kernel import lean_kernel
+from bilinsoc.settings import SETTINGS
 
 # A column is scaled down to no less than this, and to FIXED if it can only be 0. Smaller entries
 # would make a basis look singular.
@@ -43,6 +45,7 @@ class ScaledLP:
         self._flat: FlatProgram | None = None
         self._basis: Basis | None = None  # to resume from, once HiGHS has the rows that it is for
         self._has_rows = self._has_numbers = self._has_box = False
+        self._failures = 0  # of `corrected_bound`, in a row
 
     @property
     def first_cut(self) -> int:
@@ -123,14 +126,25 @@ class ScaledLP:
             iterations=answer.iterations,
             seconds=answer.seconds,
             work=answer.work or simplex_work(answer.iterations, len(rows), rows.data.size),
+            converged=answer.converged,
         )
 
-    def bound(self, duals: Vector) -> SafeBound:
-        return linear_bound(self.flat, duals)
+    def iterations_for(self, work: float) -> int | None:
+        """The iteration limit under which a solve takes about this much work."""
+        rows = self.flat.rows
+        step = simplex_work(1, len(rows), rows.data.size) - simplex_work(
+            0, len(rows), rows.data.size
+        )
+        return None if work == math.inf else max(int(work / step), 1)
 
-    def farkas_bound(self, ray: Vector) -> SafeBound:
-        """The safe bound on the objective 0. If it is positive, the program has no point."""
-        return linear_bound(self.flat._replace(cost=0.0 * self.cost, constant=0.0, unit=1e-3), ray)
+    def bound(self, duals: Vector, correct: bool = True) -> SafeBound:
+        """The duals' bound. If it is not safe, `correct` looks for exact duals nearby."""
+        bound = linear_bound(self.flat, duals)
+        if bound.safe or not correct or self._failures >= SETTINGS.backends.exact_dual_failures:
+            return bound
+        exact = corrected_bound(self.flat, duals)
+        self._failures = self._failures + 1 if exact is None else 0
+        return exact or bound
 
     def _update(self) -> None:
         """Bring HiGHS up to date. New numbers go in whole, which costs less than edit by edit."""

@@ -33,6 +33,7 @@ class Iterate(NamedTuple):
     y: Vector | None = None
     iterations: int = 0
     work: float = 0.0
+    converged: bool = False
     stalled: bool = False
 
 
@@ -72,8 +73,8 @@ class StandardForm:
                 if np.isfinite(duals).all():
                     row_duals = duals[:rows]
                     cone_duals = duals[first_entry:] if len(program.cones) else None
-        status, iterations, work = iterate.status, iterate.iterations, iterate.work
-        return Answer(status, values, row_duals, cone_duals, iterations, seconds, work)
+        counts = iterate.iterations, seconds, iterate.work
+        return Answer(iterate.status, values, row_duals, cone_duals, *counts, iterate.converged)
 
     def start(self, answer: Answer) -> tuple[Vector, Vector, Vector]:
         """(x, y, s) from an answer to a like program. Missing last entries count as 0."""

@@ -129,22 +129,23 @@ class WarmLP:
         highs, started, iterations = self.highs, time.perf_counter(), 0
         highs.setOptionValue("simplex_strategy", self.method)
         highs.setOptionValue("objective_bound", cutoff / self.unit)
-        highs.setOptionValue("simplex_iteration_limit", limit or SLICE)
-        most = 0 if limit else 100 * (self.columns.size + highs.getNumRow()) + SLICE
+        most = limit or 100 * (self.columns.size + highs.getNumRow()) + SLICE
         while True:
+            highs.setOptionValue("simplex_iteration_limit", min(most - iterations, SLICE))
             highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline.remaining, 1e-3))
             if highs.run() != highspy.HighsStatus.kError:  # else the count is left undefined
                 iterations += max(highs.getInfoValue("simplex_iteration_count")[1], 0)
             ended = highs.getModelStatus()
             sliced = ended == _Model.kIterationLimit
-            if not sliced or deadline.passed or iterations > most:
+            if not sliced or deadline.passed or iterations >= most:
                 break
         status = Status.OK if sliced and limit else _STATUS.get(ended, Status.SOLVER_ERROR)
         if ended == _Model.kTimeLimit or (sliced and deadline.passed):
             status = deadline.status
-        self.solved = status == Status.OK
+        self.solved = status in (Status.OK, Status.UNBOUNDED)  # the basis is primal feasible
         values, duals = self._vectors(status)
-        return Answer(status, values, duals, None, iterations, time.perf_counter() - started)
+        seconds, converged = time.perf_counter() - started, status == Status.OK and not sliced
+        return Answer(status, values, duals, None, iterations, seconds, converged=converged)
 
     def _vectors(self, status: Status) -> tuple[Vector | None, Vector | None]:
         if status == Status.INFEASIBLE:
