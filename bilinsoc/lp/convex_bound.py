@@ -20,6 +20,7 @@ from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.arrays import EPSILON, Vector, power_of_two
 from bilinsoc.model.cones import Cones
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.tolerances import INTERIOR_NOISE
 
 # A bound this close to the solver's value, relatively, is not worth another solve.
 CLOSE = 1e-7
@@ -65,6 +66,56 @@ def convex_bound(
     """The best bound from an answer that has vectors: a safe one, if that can be had."""
     assert answer.values is not None
     point = np.clip(answer.values, program.lower, program.upper)
+    bounds = []
+    if relaxed := _without_idle_columns(program, quadratic, answer, point):
+        bounds.append(_enclosed_bound(*relaxed, quadratic, point, deadline, effort))
+        value = (program.cost + quadratic.hessian @ point / 2) @ point + program.constant
+        loss = INTERIOR_NOISE * (abs(value) + program.cost_unit)
+        if bounds[0].safe and bounds[0].value >= value - loss:
+            return bounds[0]
+    bounds.append(_enclosed_bound(program, answer, quadratic, point, deadline, effort))
+    return max(bounds, key=lambda bound: (bound.value > -math.inf, bound.safe, bound.value))
+
+
+def _without_idle_columns(
+    program: Program, quadratic: Quadratic, answer: Answer, point: Vector
+) -> tuple[Program, Answer] | None:
+    """A relaxation without the unbounded columns that play no part in the optimum, and its duals.
+
+    Such a column, like the length of an arc of weight 0, has no cost and no dual beside it. No box
+    holds all its optimal values. So its rows and cones are dropped, and it is fixed.
+    """
+    assert answer.row_duals is not None
+    cones, rows = program.cones.widened(point.size), abs(program.rows)
+    on_cones = np.zeros(cones.offset.size) if answer.cone_duals is None else answer.cone_duals
+    sizes = np.abs(answer.row_duals) @ rows + np.abs(on_cones) @ abs(cones.rows)
+    is_idle = (sizes < INTERIOR_NOISE * program.cost_unit) & np.isinf(program.upper - program.lower)
+    is_idle &= (program.cost == 0) & (np.diff(quadratic.hessian.indptr) == 0)
+    if not is_idle.any():
+        return None
+    dropped = rows @ is_idle > 0
+    kept = np.bincount(cones.owners, abs(cones.rows) @ is_idle, len(cones)) == 0
+    relaxed = replace(
+        program,
+        lower=np.where(is_idle, point, program.lower),
+        upper=np.where(is_idle, point, program.upper),
+        row_lower=np.where(dropped, -np.inf, program.row_lower),
+        row_upper=np.where(dropped, np.inf, program.row_upper),
+        cones=cones[np.flatnonzero(kept)],
+    )
+    row_duals, cone_duals = answer.row_duals * ~dropped, on_cones[kept[cones.owners]]
+    return relaxed, replace(answer, row_duals=row_duals, cone_duals=cone_duals)
+
+
+def _enclosed_bound(
+    program: Program,
+    answer: Answer,
+    quadratic: Quadratic,
+    point: Vector,
+    deadline: Deadline,
+    effort: Effort,
+) -> Bound:
+    """The duals' bound. If that is weak or not safe, it is taken again on an enclosure."""
     minorant = _minorant(program, quadratic, point)
     if not minorant.safe and (box := enclosure(program, deadline, effort)):
         minorant = _minorant(replace(program, lower=box[0], upper=box[1]), quadratic, point)

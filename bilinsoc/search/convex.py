@@ -1,5 +1,6 @@
 """A continuous model that is convex throughout needs no search: one conic solve, and its proof."""
 
+import logging
 import math
 from dataclasses import dataclass, replace
 
@@ -21,6 +22,8 @@ from bilinsoc.presolve.quadratic_parts import quadratic_parts
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
 from bilinsoc.tolerances import FEASIBILITY
+
+log = logging.getLogger(__name__)
 
 # A point that misses nothing by more than this is not worth projecting.
 EXACT = 1e-12
@@ -56,7 +59,7 @@ def solve_convex(
         return None
     if (quadratic := _convex_objective(problem, deadline)) is None:
         return None
-    rows_only = _without_objective(problem)
+    rows_only = _constraints(problem)
     if (model := with_convex_rows(rows_only, problem, deadline)) is None:
         return None
     size, cost = len(model.names), problem.sign * problem.cost
@@ -73,13 +76,18 @@ def solve_convex(
     quadratic.hessian.resize((size, size))
     quadratic = replace(quadratic, curvature=np.pad(quadratic.curvature, (0, size - n)))
     hessian = quadratic.hessian if quadratic.hessian.nnz else None
-    solver = suitable_solver(program) if solver == "auto" else solver
+    usual = suitable_solver(program)
+    solver = usual if solver == "auto" else solver
     if hessian is not None and solver not in DIRECT:
         return None
 
     def solved(program: Program, hessian: sp.csr_array | None) -> tuple[Answer, Vector | None]:
         answer = solve_conic(program, solver, deadline, None, hessian)
         effort.count(answer, program)
+        if solver != usual and answer.status == Status.OK and not answer.converged:
+            log.info("%s did not converge; %s takes over.", solver, usual)
+            answer = solve_conic(program, usual, deadline, None, hessian)
+            effort.count(answer, program)
         if answer.values is None or answer.status == Status.UNBOUNDED:
             return answer, None
         return answer, _feasible(rows_only, answer.values[:n], deadline, effort)
@@ -120,15 +128,25 @@ def _convex_objective(problem: Problem, deadline: Deadline) -> Quadratic | None:
     return Quadratic(sp.csr_array(upper + upper.T), least)
 
 
-def _without_objective(problem: Problem) -> Problem:
-    """The model without the objective's products, of which a QP may have very many."""
-    if not problem.product_cost.any():
+def _constraints(problem: Problem) -> Problem:
+    """The model without the objective's products, of which a QP may have very many.
+
+    Rows such as t² ≥ 0 are emptied too. Presolve leaves them, and they look nonconvex.
+    """
+    signs = problem.quadratic.sign() @ (problem.products[:, 0] == problem.products[:, 1])
+    lower, upper = problem.row_lower, problem.row_upper
+    is_idle = np.where(signs > 0, (lower <= 0) & np.isinf(upper), (upper >= 0) & np.isinf(lower))
+    is_idle &= (signs != 0) & (np.abs(signs) == np.diff(problem.rows.indptr))
+    if not (problem.product_cost.any() or is_idle.any()):
         return problem
-    used = np.unique(problem.quadratic.indices)
+    quadratic = sp.csr_array(sp.diags_array(1.0 - is_idle) @ problem.quadratic)
+    used = np.unique(quadratic.nonzero()[1])
     return replace(
         problem,
         products=problem.products[used],
-        quadratic=problem.quadratic[:, used],
+        quadratic=quadratic[:, used],
+        row_lower=np.where(is_idle, -np.inf, lower),
+        row_upper=np.where(is_idle, np.inf, upper),
         product_cost=np.zeros(used.size),
         cones=problem.cones.widened(len(problem.names) + used.size),
     )

@@ -12,7 +12,9 @@ class BackendSettings:
     # An LP stops looking for exact duals after so many failures in a row.
     exact_dual_failures: int = 5
     # The search for a ray of a convex model whose bound is not safe. Most such models have none.
-    convex_ray_work: float = 0.5 * SECOND
+    convex_ray_work: float = 0.1 * SECOND
+    # Steps of LSMR that project a solver's direction onto a ray. It has to gain only a few digits.
+    ray_projection_steps: int = 300
     # Bounds for factors that the model leaves unbounded, unless the caller gives a budget.
     missing_bound_work: float = 0.5 * SECOND
     # Each pass of LPs gives McCormick planes, with which the next may bound more factors.

@@ -46,6 +46,10 @@ def optimise_bounds(
     width = lp.upper - lp.lower
     near = REACHED * np.where(np.isfinite(width), width, 0.0)
     least, end, wasted = np.full((2, size), np.inf), effort.work + work, 0.0
+    if not np.isfinite(width[columns]).all():
+        # From a feasible basis the primal simplex method sees at once that a column is unbounded.
+        lp.set_cost(np.zeros(size))
+        effort.count(lp.solve(deadline, limit=lp.iterations_for(work)), program)
     for side, column in [(side, column) for column in columns.tolist() for side in (1, 0)]:
         if deadline.passed or effort.work > end or wasted > SETTINGS.backends.unbounded_lp_work:
             break

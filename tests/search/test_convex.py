@@ -11,6 +11,7 @@ from bilinsoc.lp.convex_bound import Quadratic, convex_bound
 from bilinsoc.lp.enclosure import enclosure
 from bilinsoc.lp.program import Effort
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.search import convex
 from bilinsoc.search.convex import solve_convex
 from tests.cone_cases import cones_around, conic_program, in_fractions, seeds
 from tests.quadratic_cases import gram, qcqp
@@ -124,3 +125,33 @@ def test_bound_and_solve_prove_a_convex_model_in_free_variables_without_a_search
     assert root.safe and 0 <= sign * (optimum - root.bound) < 1e-8
     assert root.to_cvxpy().solve(solver="CLARABEL") == pytest.approx(optimum)
     assert (result.status, result.safe, result.nodes) == ("optimal", True, 0)
+
+
+def test_a_faint_slope_along_a_flat_direction_is_unbounded():
+    problem = qcqp([[1, -3], [-3, 9]], [2 - 1e-9, -6], lower=[0, -INF])
+    assert solved(problem).status == "unbounded"
+
+
+def test_scs_takes_a_model_without_rows():
+    result = solve_convex(qcqp(np.eye(2), [2, 0]), Deadline(), Effort(), "SCS")
+    assert result.safe and result.bound == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("solver", ["CLARABEL", "SCS"])
+def test_nothing_is_forgiven_a_solver_that_did_not_converge(solver, monkeypatch):
+    def unfinished(*arguments):
+        return replace(solve_conic(*arguments), converged=False)
+
+    problem = qcqp([[1, 0.1], [0.1, 0.01]], [1, 0.1])
+    assert not solve_convex(problem, Deadline(), Effort(), solver).safe
+    monkeypatch.setattr(convex, "solve_conic", unfinished)
+    result = solve_convex(problem, Deadline(), Effort(), solver)
+    assert (result.status, result.bound) == ("solver_error", -INF)
+
+
+def test_a_distance_of_weight_zero_leaves_the_bound_safe():
+    """min s + x with x² + 1 ≤ s² and x² + y² ≤ t², beside the idle row t² ≥ 0."""
+    squares = [([1, 0, -1, 0], -INF, -1), ([1, 1, 0, -1], -INF, 0), ([0, 0, 0, 1], 0, INF)]
+    rows = [(np.diag(diagonal), 0, lower, upper) for diagonal, lower, upper in squares]
+    result = assert_proved(qcqp(0, [0.6, 0, 1, 0], rows, lower=[-INF, -INF, 0, 0]))
+    assert result.bound == pytest.approx(0.8, rel=1e-5)

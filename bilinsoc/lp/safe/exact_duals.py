@@ -19,6 +19,9 @@ from bilinsoc.tolerances import DUAL_NOISE
 # A step on small fractions takes as long as one on numbers of this many bits.
 WORD = 200
 
+# A number for each of some rows.
+Terms = dict[int, Fraction]
+
 
 def corrected_bound(
     program: FlatProgram, duals: Vector, room: Vector | None = None
@@ -78,32 +81,41 @@ def _exact_length(
     This serves where the columns are dependent, as those of x − y ≥ 1 and x − y ≤ 0 are. A column
     that depends on earlier ones may keep a residual of the sign that `signs` gives it.
     """
-    pivots: list[tuple[int, dict[int, Fraction], Fraction]] = []
+    pivots: list[tuple[int, Terms, Fraction]] = []
+    dependent: list[tuple[float, Terms, Fraction]] = []
     bits, used = SETTINGS.backends.exact_dual_bits, (duals != 0) | (room > 0)
     for column in np.argsort(np.abs(signs), kind="stable").tolist():
         own = slice(block.indptr[column], block.indptr[column + 1])
-        terms: dict[int, Fraction] = {}
+        terms: Terms = {}
         for row, value in zip(block.indices[own].tolist(), block.data[own].tolist(), strict=True):
             if used[row]:
                 terms[row] = terms.get(row, 0) + Fraction(value)
         residual = Fraction(cost[column]) - sum(Fraction(duals[i]) * a for i, a in terms.items())
         bits -= WORD * len(terms) + len(pivots)
         terms = {row: a for row, a in terms.items() if room[row] > 0}
+        noise = DUAL_NOISE * max(map(abs, terms.values()), default=0)
         for row, others, side in pivots:
             if factor := terms.pop(row, 0):
                 residual -= factor * side
                 terms |= {i: terms.get(i, 0) - factor * a for i, a in others.items()}
                 bits -= (len(others) + 1) * (WORD + residual.denominator.bit_length())
-        if terms := {row: a for row, a in terms.items() if a}:
+        if max(map(abs, terms.values()), default=0) > noise:
             row = max(terms, key=lambda i: abs(terms[i]))
             pivot = terms.pop(row)
-            pivots.append((row, {i: a / pivot for i, a in terms.items()}, residual / pivot))
-        elif residual and (residual > 0) - (residual < 0) != signs[column]:
-            return math.inf
+            pivots.append((row, {i: a / pivot for i, a in terms.items() if a}, residual / pivot))
+        else:
+            dependent.append((signs[column], terms, residual))
         if bits < 0:
             return math.inf
-    change: dict[int, Fraction] = {}
+    change: Terms = {}
+
+    def left(terms: Terms, residual: Fraction) -> Fraction:
+        return residual - sum(a * change.get(row, 0) for row, a in terms.items())
+
     for row, others, side in reversed(pivots):
-        change[row] = side - sum(a * change.get(i, 0) for i, a in others.items())
+        change[row] = left(others, side)
+    for sign, terms, residual in dependent:
+        if (rest := left(terms, residual)) and (1 if rest > 0 else -1) != sign:
+            return math.inf
     total = sum(map(abs, change.values()))
     return math.nextafter(float(total), math.inf) if total < room.max() else math.inf

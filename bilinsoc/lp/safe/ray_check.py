@@ -15,6 +15,7 @@ from scipy.sparse.linalg import lsmr
 from bilinsoc.lp.program import Program
 from bilinsoc.model.arrays import EPSILON, Vector
 from bilinsoc.model.cones import Cones
+from bilinsoc.settings import SETTINGS
 from bilinsoc.tolerances import INTERIOR_NOISE, RAY_ENTRY, RAY_GAIN, RAY_MISS, RAY_NOISE
 
 
@@ -30,19 +31,24 @@ def improving_ray(
     ray /= np.abs(ray).max()
     parts = [program.rows, program.cones.widened(ray.size).rows]
     lines = sp.vstack(parts if hessian is None else [*parts, hessian], format="csr")
+
+    def is_improving(ray: Vector) -> bool:
+        moves = _moves(program.rows, ray)
+        return bool(
+            np.isinf(np.where(moves > 0, program.row_upper, program.row_lower))[moves != 0].all()
+            and (hessian is None or not _moves(hessian, ray).any())
+            and _stays_in(program.cones, ray)
+            and _gains(program.cost, lines, ray)
+        )
+
     for share in RAY_NOISE:
         ray[np.abs(ray) < share] = 0.0
-        for candidate in (ray, _within_box(program, _projected(lines, ray))):
-            moves = _moves(program.rows, candidate)
-            if (
-                np.isinf(np.where(moves > 0, program.row_upper, program.row_lower))[
-                    moves != 0
-                ].all()
-                and (hessian is None or not _moves(hessian, candidate).any())
-                and _stays_in(program.cones, candidate)
-                and _gains(program.cost, lines, candidate)
-            ):
-                return candidate
+        if not program.cost @ ray < -RAY_MISS * (np.abs(program.cost) @ np.abs(ray)):
+            continue
+        if is_improving(ray):
+            return ray
+        if is_improving(projected := _within_box(program, _projected(lines, ray))):
+            return projected
     return None
 
 
@@ -65,7 +71,7 @@ def _projected(lines: sp.csr_array, ray: Vector) -> Vector:
     terms = sp.diags_array(1 / sizes[level]) @ lines[level] @ sp.diags_array(ray)
     if not (miss := np.linalg.norm(misses := terms.sum(axis=1))):
         return ray
-    steps = 4 * min(terms.shape) + 20  # in exact arithmetic, the matrix's rank would do
+    steps = SETTINGS.backends.ray_projection_steps
     shares = lsmr(terms, misses, atol=EPSILON, btol=RAY_MISS / 10 / miss, maxiter=steps)[0]
     return ray * (1 - shares)
 
