@@ -149,9 +149,14 @@ def _program(problem: Problem) -> Program:
 
 
 def _with_planes(program: Program, pairs: Indices, lower: Vector, upper: Vector) -> Program:
-    """With whichever McCormick planes the finite bounds give, and tangents to unbounded squares."""
-    size, x = lower.size, pairs[:, 0]
-    squares = np.flatnonzero((x == pairs[:, 1]) & np.isinf(upper - lower)[x])
+    """The program on this box, with whichever McCormick planes the finite bounds give.
+
+    A square of an unbounded variable gets tangents, if some row limits the square from above.
+    """
+    size, x, rows = lower.size, pairs[:, 0], program.rows.tocoo()
+    sides = np.where(rows.data > 0, program.row_upper[rows.row], program.row_lower[rows.row])
+    is_limited = np.isin(np.arange(size - x.size, size), rows.col[np.isfinite(sides)])
+    squares = np.flatnonzero((x == pairs[:, 1]) & np.isinf(upper - lower)[x] & is_limited)
     columns = np.column_stack([size - x.size + squares, x[squares]]).repeat(TOUCHING.size, axis=0)
     t = np.tile(TOUCHING, squares.size)
     tangents = LinearCuts.table(columns, np.column_stack([np.ones(t.size), -2 * t]), -t * t, size)
