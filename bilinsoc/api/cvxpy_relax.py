@@ -10,10 +10,14 @@ from bilinsoc.api.arguments import deadline_in
 from bilinsoc.api.functions import run_root
 from bilinsoc.errors import InputError
 from bilinsoc.lp.backends.cvxpy_program import to_cvxpy
+from bilinsoc.model.arrays import Indices
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.strengthened import strengthened
-from bilinsoc.translation import from_cvxpy
-from bilinsoc.translation.variables import Layout, lay_out, whole_entries
+from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.runtime.guest import Guest
+from bilinsoc.translation.columns import Columns
+from bilinsoc.translation.pipeline import translated
+from bilinsoc.translation.variables import whole_entries
 
 
 def relax(
@@ -27,46 +31,67 @@ def relax(
 ) -> Any:
     """A DCP `cvxpy.Problem` that holds every feasible point, and whose value is a bound.
 
-    It is written in the problem's own variables and one more, `columns`, which holds the products.
-    Parameters are fixed at their current values. The other arguments are those of `bound`, which
-    can be tighter only because it may also cut off points that are worse than one it knows.
+    Args:
+        problem: a `cvxpy.Problem`. Its parameters are fixed at their current values.
+        cuts, solver, time_limit, seed: as for `bound`, which can be tighter only because it may
+            also cut off points that are worse than one it knows.
+        keep_integers: use the problem's own integer and Boolean variables, so that the result is
+            a mixed-integer relaxation. Otherwise a continuous twin of the same name stands for
+            each, since CVXPY ties integrality to the variable: see the result's `var_dict`.
 
-    CVXPY ties integrality to the variable, so a continuous twin of the same name stands for each
-    integer or Boolean one: see the result's `var_dict`. With `keep_integers` they stay as they
-    are, and the result is a mixed-integer relaxation.
+    Returns:
+        A problem in the same variables and one more, `columns`, which holds the products.
     """
-    deadline, model = deadline_in(time_limit), from_cvxpy(problem)
+    with Guest():
+        return _relaxed(problem, cuts, solver, deadline_in(time_limit), seed, keep_integers)
+
+
+def _relaxed(
+    problem: cp.Problem,
+    cuts: str | Sequence[str],
+    solver: str,
+    deadline: Deadline,
+    seed: int,
+    keep_integers: bool,
+) -> cp.Problem:
+    model = translated(problem, fix_phases=False)
     root = run_root(model, cuts, solver, deadline, seed, keep_all=True)
     if root.relaxation and root.relaxation.form.variable_columns is None:
         # The reduced form has no columns for the factors, so its cuts are carried over.
         model = strengthened(model, root)
         root = run_root(model, "none", solver, deadline_in(None), seed, lifted=True)
-    layout, change = lay_out(problem), root.presolved.change
+    own, change = Columns.of(problem), root.presolved.change
     if root.status == Status.INFEASIBLE:
-        columns = cp.Variable(len(layout.names), name="columns")
-        links = _links(layout, columns, keep_integers)
+        columns = cp.Variable(len(own.names), name="columns")
+        links = _links(own, columns, keep_integers)
         return cp.Problem(type(problem.objective)(0), [*links, columns >= 1, columns <= 0])
     if root.relaxation is None or (affine := root.relaxation.form.variable_columns) is None:
         raise InputError(f"no relaxation was built: the status is {root.status}")
     relaxation = to_cvxpy(root.relaxation.program(), root.presolved.factor)
     (columns,), source = relaxation.variables(), change.source
     presolved = affine.shift[source] + cp.multiply(affine.scale[source], columns[source])
-    links = _links(layout, change.shift + cp.multiply(change.scale, presolved), keep_integers)
+    links = _links(own, change.shift + cp.multiply(change.scale, presolved), keep_integers)
     return cp.Problem(relaxation.objective, [*links, *relaxation.constraints])
 
 
-def _links(layout: Layout, values: cp.Expression, keep_integers: bool) -> list[cp.Constraint]:
+def _links(columns: Columns, values: cp.Expression, keep_integers: bool) -> list[cp.Constraint]:
     """Each of the user's variables, or its twin, equals its entries of the model's `values`."""
     links = []
-    for variable in layout.variables:
-        own = layout.columns[variable.id].ravel()
-        if whole_entries(variable).any() and not keep_integers:
-            variable, entries = cp.Variable(variable.shape, variable.name()), np.arange(own.size)
-        else:  # mirrored and absent entries follow from the variable's attributes
-            found, entries = np.unique(own, return_index=True)
-            entries = entries[found >= 0]
-        if entries.size:
-            present = (own[entries] >= 0).astype(float)
-            entry_values = cp.multiply(present, values[own[entries]])
-            links.append(cp.vec(variable, order="C")[entries] == entry_values)
+    for variable in columns.variables:
+        entries = columns.entries[variable.id]
+        if entries.imag is not None:
+            links += _link(cp.real(variable), entries.real, values)
+            links += _link(cp.imag(variable), entries.imag, values)
+        elif whole_entries(variable).any() and not keep_integers:
+            twin, own = cp.Variable(variable.shape, variable.name()), entries.real.ravel()
+            links.append(cp.vec(twin, order="C") == cp.multiply(1.0 * (own >= 0), values[own]))
+        else:
+            links += _link(variable, entries.real, values)
     return links
+
+
+def _link(part: cp.Expression, own: Indices, values: cp.Expression) -> list[cp.Constraint]:
+    """Mirrored and absent entries need no link: they follow from the variable's attributes."""
+    found, places = np.unique(own, return_index=True)
+    found, places = found[found >= 0], places[found >= 0]
+    return [cp.vec(part, order="C")[places] == values[found]] if found.size else []

@@ -3,35 +3,45 @@
 import time
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
+import scipy.sparse as sp
 from cvxpy.problems.problem import SolverStats
 
 from bilinsoc.api.arguments import deadline_in
-from bilinsoc.api.cvxpy_direct import current_values, solve_directly
+from bilinsoc.api.cvxpy_direct import Answer, cvxpy_answer, rules_of, solver_answer
+from bilinsoc.api.cvxpy_duals import dual_values
+from bilinsoc.api.cvxpy_options import Options, checked_options
 from bilinsoc.api.functions import solve
 from bilinsoc.api.progress import SearchLog
 from bilinsoc.api.results import SolveResult
 from bilinsoc.api.tables import number, percent
-from bilinsoc.errors import InputError, UnboundedProductError
+from bilinsoc.errors import UnboundedProductError
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.runtime.guest import Guest
 from bilinsoc.translation import from_cvxpy, store_result
+from bilinsoc.translation.columns import Columns
+from bilinsoc.translation.complex_phase import free_phases
+from bilinsoc.translation.pipeline import UntranslatableError
 from bilinsoc.translation.restatements import where_ratio_is_positive
-from bilinsoc.translation.results import named_values, unbounded_hint
-from bilinsoc.translation.variables import lay_out
+from bilinsoc.translation.results import current_values, store, unbounded_hint
+from bilinsoc.translation.variables import nodes
 
-OPTIONS = ("engine", "cuts", "time_limit", "gap", "seed", "workers")
+# With fewer variables and data than this, a safe bound costs only some tens of milliseconds.
+LARGE = 2_000
 
-# As for `bilinsoc.solve`, but here the translation counts too.
-TIME_LIMIT = 60
+# The share of the time for our own search, on a small continuous problem that CVXPY can take over.
+FIRST_TRY = 0.25
 
-# Up to this share of the time, it does not: a search plans by its limit, and must repeat.
+# Up to this share of the time, the translation is not counted: a search plans by its limit, and
+# must repeat.
 FORGIVEN = 0.05
 
-# These name a global solver, which is an engine here. Any other name is a convex solver's.
-GLOBAL_SOLVERS = ("scip", "gurobi")
+# CVXPY's optimum contradicts a solution of ours that is better by more than this, relatively.
+DISAGREEMENT = 1e-4
 
 # From the warning's line, through the registered method and `Problem.solve`, to the user's.
 CALLER = 5
@@ -43,44 +53,85 @@ def solve_in_place(
     warm_start: bool = False,
     verbose: bool = False,
     start: Mapping[Any, Any] | None = None,
-    **options: Any,
+    **keywords: Any,
 ) -> float | None:
-    """Solve globally with `bilinsoc.solve`'s options, and store the result as CVXPY does."""
-    if unknown := sorted(options.keys() - OPTIONS):
-        known = ", ".join(("solver", "warm_start", "verbose", "start", *OPTIONS))
-        raise InputError(f"unknown option {unknown[0]!r}: choose from {known}")
-    options |= _solver_option(solver, options.get("engine", "auto"))
-    began, deadline = time.perf_counter(), deadline_in(options.pop("time_limit", TIME_LIMIT))
-    options["start"] = _start(problem, start, warm_start) or None
-    if _may_go_directly(options) and (result := solve_directly(problem, deadline)):
-        value = result.objective
-        if verbose:
-            SearchLog()(result.history[-1])
-    else:
-        result = _searched(problem, deadline, verbose, options)
-        value = store_result(problem, result.status, result.objective, result.solution)
+    """Solve globally, store the result as CVXPY does, and return the value."""
+    named = {"solver": solver, "warm_start": warm_start, "verbose": verbose, "start": start}
+    began, options = time.perf_counter(), checked_options(named | keywords)
+    deadline = deadline_in(options.time_limit)
+    with Guest():
+        outcome = _outcome(problem, options, deadline)
+        if isinstance(outcome, Answer):
+            store(problem, outcome.solution, outcome.columns)
+            result = outcome.result
+            if verbose:
+                SearchLog()(result.history[-1])
+        else:
+            result = outcome
+            duals = dual_values(problem, result, deadline) if options.duals else {}
+            store_result(problem, result.status, result.objective, result.solution, duals)
     setup = time.perf_counter() - began - result.seconds
     problem._solver_stats = SolverStats("BILINSOC", result.seconds, setup, result.nodes, result)
-    _warn_of_gap(result)
-    return value
+    _warn_of_doubt(outcome)
+    return problem.value
 
 
-def _may_go_directly(options: dict[str, Any]) -> bool:
-    """Whether the options leave the choice of the method open."""
-    chosen = (options.get(name, "auto") for name in ("engine", "cuts", "solver"))
-    return all(isinstance(each, str) and each.lower() in ("auto", "clarabel") for each in chosen)
+def _outcome(problem: cp.Problem, options: Options, deadline: Deadline) -> SolveResult | Answer:
+    """Our own search, with CVXPY before or after it if the problem follows CVXPY's rules."""
+    start = _start(problem, options)
+    rules = rules_of(problem) if options.may_pass else None
+    if rules is None:
+        return _searched(problem, options, start, deadline)
+    is_continuous, is_large = not problem.is_mixed_integer(), _size(problem) >= LARGE
+
+    def passed() -> Answer | None:
+        with deadline.catching_ctrl_c():
+            return cvxpy_answer(problem, rules, options.solver, deadline, options.for_cvxpy)
+
+    if rules == "gp" and options.for_cvxpy.get("gp") and (answer := passed()):
+        return answer  # it is convex in the logarithms, which no translation of ours knows
+    is_large_convex = rules == "dcp" and is_continuous and is_large
+    if is_large_convex and (answer := _from_clarabel(problem, options, deadline)):
+        return answer
+    is_hurried = is_continuous and not is_large
+    first = replace(deadline, seconds=FIRST_TRY * deadline.seconds) if is_hurried else deadline
+    try:
+        result = _searched(problem, options, start, first)
+    except (UntranslatableError, UnboundedProductError):
+        if answer := passed():
+            return answer
+        raise
+    if result.status not in (Status.TIME_LIMIT, Status.SOLVER_ERROR):
+        return result
+    if (answer := passed()) and not _refutes(result, answer.result):
+        return answer
+    if result.status == Status.TIME_LIMIT and is_hurried and not deadline.passed:
+        return _searched(problem, options, result.solution or start, deadline)
+    return result
+
+
+def _from_clarabel(problem: cp.Problem, options: Options, deadline: Deadline) -> Answer | None:
+    """To translate a large convex problem, and prove a bound, takes several times as long."""
+    if options.solver not in (None, cp.CLARABEL):
+        return None
+    with deadline.catching_ctrl_c():
+        answer = solver_answer(problem, "dcp", cp.CLARABEL, deadline, options.for_cvxpy)
+    return answer if answer and answer.solution.status == cp.OPTIMAL else None
 
 
 def _searched(
-    problem: cp.Problem, deadline: Deadline, verbose: bool, options: dict[str, Any]
+    problem: cp.Problem, options: Options, start: dict[str, float], deadline: Deadline
 ) -> SolveResult:
     def search(stated: cp.Problem) -> SolveResult:
         model = from_cvxpy(stated)
         is_early = deadline.remaining >= (1 - FORGIVEN) * deadline.seconds
-        limit = deadline.seconds if is_early else deadline.remaining
         try:
             return solve(
-                model, time_limit=limit, progress=SearchLog() if verbose else None, **options
+                model,
+                time_limit=deadline.seconds if is_early else deadline.remaining,
+                progress=SearchLog() if options.verbose else None,
+                start=start or None,
+                **options.for_search,
             )
         except UnboundedProductError as error:
             hint = unbounded_hint(stated, model, str(error))
@@ -92,41 +143,52 @@ def _searched(
     return search(problem)
 
 
-def _solver_option(solver: str | None, engine: str) -> dict[str, str]:
-    if solver is None:
-        return {}
-    name = str(solver).lower()
-    if name not in GLOBAL_SOLVERS:
-        return {"solver": name}
-    if str(engine).lower() not in ("auto", name):
-        raise InputError(f"solver={solver!r} chooses the engine, so it cannot also be {engine!r}")
-    return {"engine": name}
-
-
-def _start(problem: cp.Problem, start: Any, warm_start: bool) -> dict[str, float]:
+def _start(problem: cp.Problem, options: Options) -> dict[str, float]:
     """The variables' current values if wanted, overruled by `start`, keyed by variable or name."""
-    if start is None and not warm_start:
+    if not options.start and not options.warm_start:
         return {}
-    if not isinstance(start, Mapping | None):
-        raise InputError("start must be a dict from CVXPY variables, or from names, to values")
-    values, named = current_values(lay_out(problem).variables if warm_start else ()), {}
-    for key, value in (start or {}).items():
+    columns, named = Columns.of(problem), {}
+    values = current_values(columns.variables if options.warm_start else ())
+    for key, value in options.start.items():
         if isinstance(key, cp.Variable):
             values[key] = value
         else:
             named[key] = value
-    return named_values(problem, values) | named
+    point = free_phases(problem, columns).turned(columns.point(values), columns)
+    return columns.named(point) | named
 
 
-def _warn_of_gap(result: SolveResult) -> None:
-    if result.status not in (Status.TIME_LIMIT, Status.INTERRUPTED):
-        return
+def _refutes(ours: SolveResult, theirs: SolveResult) -> bool:
+    """Whether a solution of ours is better than CVXPY's bound allows."""
+    if ours.objective is None:
+        return False
+    gain = (theirs.bound - ours.objective) * (1 if ours.sense == "min" else -1)
+    return gain > DISAGREEMENT * max(abs(ours.objective), 1.0)
+
+
+def _size(problem: cp.Problem) -> int:
+    leaves = (node for node in nodes(problem) if not node.args)
+    return sum(
+        leaf.value.nnz if isinstance(leaf, cp.Constant) and sp.issparse(leaf.value) else leaf.size
+        for leaf in leaves
+    )
+
+
+def _warn_of_doubt(outcome: SolveResult | Answer) -> None:
+    if isinstance(outcome, Answer):
+        if not outcome.is_accurate:
+            message = f"bilinsoc passed the problem to CVXPY, which ended {outcome.solution.status}"
+            warnings.warn(message, stacklevel=CALLER)
+    elif outcome.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
+        warnings.warn(_gap_message(outcome), stacklevel=CALLER)
+
+
+def _gap_message(result: SolveResult) -> str:
     cause = "reached its time limit" if result.status == Status.TIME_LIMIT else "was interrupted"
     found = "no solution"
     if result.objective is not None:
         found = f"a gap of {percent(result.gap, 3)}: a solution of value {number(result.objective)}"
-    warnings.warn(
+    return (
         f"bilinsoc {cause} with {found}, and the bound {number(result.bound)}. "
-        "Raise time_limit, or tighten the variables' bounds",
-        stacklevel=CALLER,
+        "Raise time_limit, or tighten the variables' bounds"
     )

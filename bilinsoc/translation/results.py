@@ -1,6 +1,7 @@
 """Writes the outcome of a solve into the CVXPY problem, as CVXPY's own solvers do."""
 
 import re
+from collections.abc import Mapping
 from itertools import compress
 from typing import Any
 
@@ -9,10 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.solution import Solution
 
-from bilinsoc.errors import InputError
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
-from bilinsoc.translation.variables import Layout, lay_out
+from bilinsoc.runtime.guest import ignoring_warnings
+from bilinsoc.translation.columns import Columns
 
 _STATUSES = {
     Status.OPTIMAL: cp.OPTIMAL,
@@ -24,13 +25,17 @@ _STATUSES = {
 
 
 def store_result(
-    problem: cp.Problem, status: Status, objective: float | None, solution: dict[str, float] | None
+    problem: cp.Problem,
+    status: Status,
+    objective: float | None,
+    solution: Mapping[str, float] | None,
+    duals: Mapping[int, Any] | None = None,
 ) -> float | None:
-    """Set the problem's status and value and its variables' values, and return the value.
+    """Set the problem's status and value, its variables' values and its duals. Return the value.
 
     `solution` uses the names of `from_cvxpy(problem)`. It is stored as it is: rounding it to a
-    bound or an integer could break a row that it meets. A solver's failure raises
-    `cvxpy.SolverError` and changes nothing.
+    bound or an integer could break a row that it meets. `duals` are keyed by each constraint's
+    `id`. A solver's failure raises `cvxpy.SolverError` and changes nothing.
     """
     if status not in _STATUSES:
         raise cp.SolverError(f"bilinsoc failed to solve the problem: its status is {status}")
@@ -39,66 +44,54 @@ def store_result(
         objective, solution = worst if status == Status.INFEASIBLE else -worst, None
     elif solution is None:
         objective = None
-    layout = lay_out(problem)
-    with np.errstate(all="ignore"):
-        problem.unpack(Solution(_STATUSES[status], objective, _values(layout, solution), {}, {}))
+    columns = Columns.of(problem)
+    values = dict.fromkeys(columns.entries)
+    if solution is not None:
+        values = columns.values(np.array([solution[name] for name in columns.names]))
+    store(problem, Solution(_STATUSES[status], objective, values, dict(duals or {}), {}), columns)
+    return objective
+
+
+def store(problem: cp.Problem, solution: Solution, columns: Columns) -> None:
+    """`problem.unpack`, but the value is the solution's own, and no earlier dual survives."""
+    try:
+        with np.errstate(all="ignore"), ignoring_warnings():
+            problem.unpack(solution)
+    except Exception:  # it evaluates the objective, which CVXPY cannot do for every problem
+        problem._status, problem._solution = solution.status, solution
+    problem._value = solution.opt_val
+    for variable in columns.variables:  # evaluating a perspective moves its variables
+        value = solution.primal_vars.get(variable.id)
+        if isinstance(value, np.ndarray) and variable.attributes["diag"] and variable.ndim == 2:
+            value = sp.diags_array(np.diag(value))  # as CVXPY returns it
+        variable.save_value(value)
     for constraint in problem.constraints:
         for dual in constraint.dual_variables:
-            dual.value = None
-    if solution is None:
-        return objective
-    _make_diagonals_sparse(layout)
-    if not np.isfinite(problem.value):  # the point has missed an atom's domain by a tolerance
-        problem._value = objective
-    return float(problem.value)
+            dual.save_value(None)
+        if solution.dual_vars.get(constraint.id) is not None:
+            constraint.save_dual_value(solution.dual_vars[constraint.id])
 
 
-def named_values(problem: cp.Problem, values: dict[cp.Variable, Any]) -> dict[str, float]:
-    """Values of some of the problem's variables, by the names of `from_cvxpy(problem)`.
+def named_values(problem: cp.Problem, values: Mapping[cp.Variable, Any]) -> dict[str, float]:
+    """Values of some variables, by the names of `from_cvxpy(problem)`. NaN is left out."""
+    columns = Columns.of(problem)
+    return columns.named(columns.point(values))
 
-    An entry that is NaN is left out.
-    """
-    layout, named = lay_out(problem), dict[str, float]()
-    for variable, value in values.items():
-        if variable.id not in layout.columns:
-            raise InputError(f"the variable {variable.name()} is not in the problem")
-        try:
-            dense = np.asarray(value.toarray() if sp.issparse(value) else value, dtype=float)
-            entries = np.broadcast_to(dense, variable.shape)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"the value of {variable.name()} must be numbers of shape {variable.shape}"
-            ) from None
-        columns = layout.columns[variable.id]
-        given = (columns >= 0) & ~np.isnan(entries)
-        names = [layout.names[column] for column in columns[given]]
-        named.update(zip(names, entries[given].tolist(), strict=True))
-    return named
+
+def current_values(variables: tuple[cp.Variable, ...]) -> dict[cp.Variable, Any]:
+    """The values of those variables that have one."""
+    values = {v: v.value if v.sparse_idx is None else v.value_sparse for v in variables}
+    return {variable: value for variable, value in values.items() if value is not None}
 
 
 def unbounded_hint(problem: cp.Problem, model: Problem, message: str) -> str:
     """If a message quotes an added variable, a sentence on the user's variables behind it."""
-    count = len(lay_out(problem).names)
+    count = len(Columns.of(problem).names)
     added = next((name for name in model.names[count:] if repr(name) in message), None)
     if added is None:
         return ""
     is_open = np.isinf(model.upper - model.lower)[:count]
     stems = dict.fromkeys(name.partition("[")[0] for name in compress(model.names, is_open))
-    named = [stem for stem in stems if stem in re.findall(r"\w+", added)] or list(stems)
+    named = [stem for stem in stems if stem in re.findall(r"[\w.]+", added)] or list(stems)
     advice = f"bounds on {', '.join(named[:5])}" if named else "a constraint on its size"
     return f". {added!r} stands for that part of your model, so {advice} would help"
-
-
-def _values(layout: Layout, solution: dict[str, float] | None) -> dict[int, Any]:
-    if solution is None:
-        return dict.fromkeys(layout.columns)
-    # Column -1, which marks an entry that is always zero, picks the last number.
-    point = np.array([*(solution[name] for name in layout.names), 0.0])
-    return {key: np.array(point[columns]) for key, columns in layout.columns.items()}
-
-
-def _make_diagonals_sparse(layout: Layout) -> None:
-    """CVXPY returns these as sparse arrays, although some atoms can only evaluate dense ones."""
-    for variable in layout.variables:
-        if variable.attributes["diag"] and variable.ndim == 2:
-            variable.save_value(sp.diags_array(np.diag(variable.value)))

@@ -10,14 +10,15 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.atom import Atom
 
-from bilinsoc.model.arrays import EPSILON, Indices, Vector
+from bilinsoc.model.arrays import EPSILON, Vector
 from bilinsoc.model.problem import Problem
 from bilinsoc.tolerances import FEASIBILITY
 from bilinsoc.translation import checks
+from bilinsoc.translation.columns import Columns, Entries
 from bilinsoc.translation.domains import stepped_inside
 from bilinsoc.translation.tape import Recorder, Tape
 from bilinsoc.translation.translate import is_dcp
-from bilinsoc.translation.variables import lay_out, marked, whole_entries
+from bilinsoc.translation.variables import integer_columns, marked, whole_entries
 
 # A constraint on huge terms may be missed by this share of their size, as in `Problem.holds`.
 ROUNDING = 8 * EPSILON
@@ -33,14 +34,15 @@ class Check:
     test: checks.Test
     slots: list[int]
 
-    def holds(self, values: list[Any], tolerance: Any = FEASIBILITY) -> bool:
+    def holds(self, values: list[Any], tolerance: Any) -> bool:
         return bool(np.all(self.test(tolerance, *(values[k] for k in self.slots))))
 
-    def holds_to_rounding(self, values: list[Any], sizes: list[Any]) -> bool:
+    def size(self, sizes: list[Any]) -> Any:
+        """The size of the terms in the test, entry by entry where the arguments have one shape."""
         terms = [np.nan_to_num(sizes[k], posinf=0.0) for k in self.slots]
         if len({each.shape for each in terms} - {()}) > 1:
             terms = [each.max(initial=0.0) for each in terms]
-        return self.holds(values, np.maximum(FEASIBILITY, ROUNDING * sum(terms)))
+        return sum(terms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,17 +51,20 @@ class CvxpySource:
 
     `inputs` gives the columns of the variable in each slot. Each of `edges` is a pair of slots,
     the first of which may not exceed the second at all. `lower` and `upper` limit a step into the
-    domains, and are NaN for an integer.
+    domains, and are NaN for an integer. A check may be missed by the `tolerance`, or by a `share`
+    of the size of its terms.
     """
 
     tape: Tape
-    inputs: dict[int, Indices]
+    inputs: dict[int, Entries]
     objective_slot: int
     checks: list[Check]
     edges: list[list[int]]
     edge_tape: Tape
     lower: Vector
     upper: Vector
+    tolerance: float = FEASIBILITY
+    share: float = ROUNDING
 
     def completed(self, point: Vector) -> Vector:
         """The point, moved inside the atoms' domains if it misses them by a hair."""
@@ -89,9 +94,10 @@ class CvxpySource:
             return False
         sizes = None
         for check in self.checks:
-            if not check.holds(values):
+            if not check.holds(values, self.tolerance):
                 sizes = sizes or self.tape.sizes(values)
-                if not check.holds_to_rounding(values, sizes):
+                allowed = np.maximum(self.tolerance, self.share * check.size(sizes))
+                if not check.holds(values, allowed):
                     return False
         return True
 
@@ -100,31 +106,30 @@ class CvxpySource:
         return np.concatenate([np.ravel(values[high] - values[low]) for low, high in self.edges])
 
     def _variables(self, point: Vector) -> dict[int, Any]:
-        padded = np.append(point, 0.0)  # for column -1, which marks an entry that is always zero
-        return {slot: np.asarray(padded[columns]) for slot, columns in self.inputs.items()}
+        padded = np.append(point, 0.0)
+        return {slot: entries.value(padded) for slot, entries in self.inputs.items()}
 
 
-def judged(model: Problem, problem: cp.Problem) -> Problem:
-    """The translation of a problem, with that problem as its source."""
-    layout, reader = lay_out(problem), _Reader(problem)
-    recorder, count = reader.recorder, len(layout.names)
+def source_of(problem: cp.Problem, columns: Columns, model: Problem | None = None) -> CvxpySource:
+    """The judge of a problem. A step into the domains keeps to the bounds of its translation."""
+    reader, integer = _Reader(problem), integer_columns(columns.layout)
+    recorder = reader.recorder
     with np.errstate(all="ignore"):
         objective = recorder.dense(recorder.slot(problem.objective.expr))
         for constraint in problem.constraints:
             reader.require(constraint, [recorder.slot(arg) for arg in constraint.args], None)
-        for variable in layout.variables:
+        for variable in columns.variables:
             reader.checks += _attribute_checks(variable, recorder)
-    source = CvxpySource(
+    return CvxpySource(
         tape=recorder.tape,
-        inputs={slot: layout.columns[key] for key, slot in recorder.inputs.items()},
+        inputs={slot: columns.entries[key] for key, slot in recorder.inputs.items()},
         objective_slot=objective,
         checks=reader.checks,
         edges=reader.edges,
         edge_tape=recorder.tape.only_for([slot for edge in reader.edges for slot in edge]),
-        lower=np.where(model.integer, np.nan, model.lower)[:count],
-        upper=np.where(model.integer, np.nan, model.upper)[:count],
+        lower=np.where(integer, np.nan, model.lower[: integer.size] if model else -np.inf),
+        upper=np.where(integer, np.nan, model.upper[: integer.size] if model else np.inf),
     )
-    return model.with_source(source)
 
 
 class _Reader:
@@ -137,7 +142,7 @@ class _Reader:
 
     def require(self, constraint: cp.Constraint, slots: list[int], atom: Atom | None) -> None:
         slots = [self.recorder.dense(slot) for slot in slots]
-        if atom is not None and _is_whole_power(atom):
+        if atom is not None and is_whole_power(atom):
             if not is_dcp(self.problem):
                 return  # it is a polynomial, whose base may have either sign
         elif atom is not None and isinstance(constraint, cp.constraints.Inequality):
@@ -149,8 +154,22 @@ class _Reader:
             self.checks.append(Check(test, slots))
 
 
-def _is_whole_power(atom: Atom) -> bool:
+def is_whole_power(atom: Atom) -> bool:
+    """Whether the atom is x, x², x³, ..., which have a value for every x."""
     return isinstance(atom, cp.Power) and atom.p.value > 0 and float(atom.p.value).is_integer()
+
+
+def limits_of(variable: cp.Variable) -> list[tuple[Any, Any]]:
+    """The pairs of a lower and an upper limit that the variable's attributes state."""
+    attributes = variable.attributes
+    limits = [] if variable.bounds is None else [variable.bounds]
+    if attributes["nonneg"] or attributes["pos"]:
+        limits.append((0.0, np.inf))
+    if attributes["nonpos"] or attributes["neg"]:
+        limits.append((-np.inf, 0.0))
+    if (boolean := marked(variable, "boolean")).any():
+        limits.append((np.where(boolean, 0.0, -np.inf), np.where(boolean, 1.0, np.inf)))
+    return limits
 
 
 def _attribute_checks(variable: cp.Variable, recorder: Recorder) -> Iterator[Check]:
@@ -162,14 +181,7 @@ def _attribute_checks(variable: cp.Variable, recorder: Recorder) -> Iterator[Che
             return recorder.dense(recorder.slot(limit))
         return recorder.constant(limit.toarray() if sp.issparse(limit) else np.array(limit, float))
 
-    limits = [] if variable.bounds is None else [variable.bounds]
-    if attributes["nonneg"] or attributes["pos"]:
-        limits.append((0.0, np.inf))
-    if attributes["nonpos"] or attributes["neg"]:
-        limits.append((-np.inf, 0.0))
-    if (boolean := marked(variable, "boolean")).any():
-        limits.append((np.where(boolean, 0.0, -np.inf), np.where(boolean, 1.0, np.inf)))
-    for lower, upper in limits:
+    for lower, upper in limits_of(variable):
         yield Check(checks.at_most, [slot(lower), x])
         yield Check(checks.at_most, [x, slot(upper)])
     if (whole := whole_entries(variable)).any():

@@ -32,7 +32,7 @@ LEAST_SCALE = 1e-9
 # An atom is taken to magnify rounding errors by at most this, so that a pole excuses nothing.
 WORST_CONDITION = 1e6
 
-_PRODUCTS = (cp.MulExpression, cp.kron, cp.conv, cp.convolve)
+PRODUCTS = (cp.MulExpression, cp.kron, cp.conv, cp.convolve)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Step:
     def size(self, values: list[Any], sizes: list[Any]) -> Any:
         """The size of the terms behind the value: its rounding error is about ε times that."""
         args, terms = [values[k] for k in self.args], [sizes[k] for k in self.args]
-        if isinstance(self.atom, _PRODUCTS):
+        if isinstance(self.atom, PRODUCTS):
             return self.apply([terms[0], abs(args[1])]) + self.apply([abs(args[0]), terms[1]])
         if isinstance(self.atom, NegExpression | cp.imag):
             return terms[0]
@@ -151,6 +151,8 @@ class Recorder:
             return self.constant(np.zeros(()))
         if isinstance(node, cp.perspective):
             return self._perspective(node, args)
+        if not isinstance(node, Atom):
+            raise NotImplementedError(f"{type(node).__name__} has no value but by a solve")
         return self._atom(node, args)
 
     def _atom(self, node: Atom, args: list[int]) -> int:
@@ -192,6 +194,8 @@ class Recorder:
 
 def _frozen_value(leaf: cp.Expression) -> Any:
     value = leaf.value if leaf.sparse_idx is None else leaf.value_sparse
+    if np.iscomplexobj(value) and not leaf.is_complex():
+        value = value.real
     if sp.issparse(value):
         return sp.csr_array(value, copy=True) if value.ndim == 2 else value.toarray()
     return np.asarray(value).reshape(leaf.shape) * 1.0

@@ -1,0 +1,97 @@
+"""Whatever CVXPY solves, the solve method solves."""
+
+import warnings
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from cvxpy.transforms.partial_optimize import partial_optimize
+
+import bilinsoc as bs
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def test_a_quasiconvex_problem_is_bisected():
+    x = cp.Variable(4, name="x")
+    problem = cp.Problem(cp.Minimize(cp.length(x)), [x[1] >= 1])
+    filters, errors = list(warnings.filters), np.geterr()
+    assert problem.solve(method="bilinsoc") == 2 == problem.objective.value
+    result = problem.solver_stats.extra_stats
+    assert (result.safe, result.objective, result.solution["x[1]"]) == (False, 2, x.value[1])
+    assert (warnings.filters, np.geterr()) == (filters, errors)
+    with pytest.raises(bs.InputError, match="length"):
+        problem.solve(method="bilinsoc", engine="native")
+
+
+@pytest.mark.parametrize("keywords", [{}, {"gp": True}])
+def test_a_geometric_program_is_solved_in_logarithms(keywords):
+    X = cp.Variable((2, 2), pos=True)
+    problem = cp.Problem(cp.Minimize(cp.pf_eigenvalue(X)), [cp.prod(X) >= 16])
+    assert problem.solve(method="bilinsoc", **keywords) == pytest.approx(4)
+    assert problem.status == cp.OPTIMAL and not problem.solver_stats.extra_stats.safe
+
+
+def test_a_partial_problem_is_solved():
+    x, y = cp.Variable(), cp.Variable()
+    inner = partial_optimize(cp.Problem(cp.Minimize(cp.abs(y)), [y >= x + 1]), opt_vars=[y])
+    problem = cp.Problem(cp.Minimize(inner), [x >= 2])
+    assert problem.solve(method="bilinsoc") == pytest.approx(3)
+    assert (x.value, problem.constraints[0].dual_value) == pytest.approx((2, 1), abs=1e-5)
+
+
+def failing_search(monkeypatch, **changes):
+    def search(model, **options):
+        return replace(bs.solve(model, **options), **changes)
+
+    monkeypatch.setattr("bilinsoc.api.cvxpy_solve.solve", search)
+
+
+@pytest.mark.parametrize("status", [bs.Status.SOLVER_ERROR, bs.Status.TIME_LIMIT])
+def test_a_convex_problem_without_a_verdict_is_passed_on(status, monkeypatch):
+    failing_search(monkeypatch, status=status)
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(cp.exp(x)), [x >= 1])
+    assert problem.solve(method="bilinsoc") == pytest.approx(np.e)
+    assert problem.status == cp.OPTIMAL and not problem.solver_stats.extra_stats.safe
+    assert problem.constraints[0].dual_value == pytest.approx(np.e, 1e-4)
+
+
+def test_cvxpys_answer_does_not_replace_a_better_solution(monkeypatch):
+    failing_search(monkeypatch, status=bs.Status.TIME_LIMIT, objective=0.5)
+    x = cp.Variable()
+    with pytest.warns(UserWarning, match="time limit"):
+        assert cp.Problem(cp.Minimize(x), [x >= 1]).solve(method="bilinsoc") == 0.5
+
+
+def test_a_point_of_cvxpys_that_the_problem_refuses_is_no_answer(monkeypatch):
+    failing_search(monkeypatch, status=bs.Status.SOLVER_ERROR)
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(x), [x >= 1])
+    monkeypatch.setattr(
+        "bilinsoc.api.cvxpy_direct.cvxpy_solution",
+        lambda *_: cp.reductions.solution.Solution(cp.OPTIMAL, 0.9, {x.id: 0.9}, {}, {}),
+    )
+    with pytest.raises(cp.SolverError):
+        problem.solve(method="bilinsoc")
+    assert x.value is None
+
+
+def test_cvxpys_usual_keywords_are_taken():
+    x = cp.Variable(bounds=[-1, 2], value=-1)
+    problem = cp.Problem(cp.Maximize(x * x))
+    keywords = {"nlp": True, "solver": cp.IPOPT, "ignore_dpp": True, "canon_backend": "SCIPY"}
+    assert problem.solve(method="bilinsoc", **keywords) == pytest.approx(4)
+    with pytest.raises(bs.InputError, match="requires_grad"):
+        problem.solve(method="bilinsoc", requires_grad=True)
+
+
+def test_an_error_inside_cvxpy_becomes_a_refusal():
+    class Broken(cp.exp):
+        def numeric(self, values):
+            raise IndexError("inside CVXPY")
+
+    x = cp.Variable(bounds=[0, 1])
+    with pytest.raises(bs.InputError, match="inside CVXPY"):
+        cp.Problem(cp.Maximize(x * x + Broken(2.0))).solve(method="bilinsoc")
