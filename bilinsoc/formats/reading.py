@@ -7,20 +7,26 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 from bilinsoc.errors import InputError
 from bilinsoc.formats.faults import FileError, quoted
 from bilinsoc.formats.lp.reader import read_lp
 from bilinsoc.formats.model_file import ModelFile
 from bilinsoc.formats.mps.reader import read_mps
+from bilinsoc.formats.nl.reader import NlFile, read_nl
 from bilinsoc.formats.osil.reader import read_osil
 from bilinsoc.formats.paths import PathLike, as_path, extension, shown
 from bilinsoc.formats.qplib import read_qplib
-from bilinsoc.formats.text import line_at, read_text_and_guesses
+from bilinsoc.formats.text import decoded, line_at, read_bytes
 from bilinsoc.model.problem import Problem
+from bilinsoc.runtime.guest import Guest
 
 log = logging.getLogger(__name__)
 
+Contents = TypeVar("Contents", bound=ModelFile)
+
+# The formats that are always text.
 _READERS: dict[str, Callable[[str], ModelFile]] = {
     ".lp": read_lp,
     ".mps": read_mps,
@@ -30,6 +36,7 @@ _READERS: dict[str, Callable[[str], ModelFile]] = {
     ".rlp": read_lp,  # as Gurobi and CPLEX call their files with generic names
     ".rew": read_mps,
 }
+_EXTENSIONS = (*_READERS, ".nl")
 
 # How each format begins after its comments, to explain a file with the wrong extension.
 _OPENINGS = {
@@ -37,22 +44,45 @@ _OPENINGS = {
     ".mps": r"NAME\b.*+\s++(?:ROWS|OBJSENSE)\b",
     ".qplib": r"\S.*+\s++[LDCQ][CBMIG][NBLDCQ]\b.*+\s++(?:min|max)",
     ".osil": r"(?:<\?xml[^>]*+>\s*+)?<osil\b",
+    ".nl": r"[gb][0-9][0-9 .e+-]*+(?:\t?#.*+)?\r?\n *+[0-9]++ ++[0-9]++ ++[0-9]",
 }
 _COMMENTS = r"\s*+(?:[\\*!#%].*+\s*+)*+"
 
 
 def read(path: PathLike) -> Problem:
-    """Read a model from an LP, MPS, QPLIB or OSiL file, which may be gzipped.
+    """Read a model from an LP, MPS, .nl, QPLIB or OSiL file, which may be gzipped.
 
-    The extension chooses the format. A file that cannot be read exactly raises an `InputError`
-    that names the file, the cause, and the line where there is one.
+    Args:
+        path: the file, whose extension chooses the format. An .nl file takes the names of its
+            variables and rows from the .col and .row files beside it, if they are there.
+
+    Returns:
+        The model. Its first variables and rows are the file's. Others follow them if the file has
+        more than products of two variables, such as exp(x) or a special ordered set.
+
+    Raises:
+        InputError: the file cannot be read exactly. The message names the file, the cause, and
+            the line where there is one.
     """
-    file = as_path(path)
-    with naming_the_file(file):
-        contents = read_file(file)
+    return read_model(path).problem
+
+
+def read_model(path: PathLike) -> ModelFile:
+    """As `read`, with all that the file tells about the model, such as its start."""
+    return _reported(read_file, as_path(path))
+
+
+def read_ampl(file: Path) -> NlFile:
+    """An .nl file of any name, with the header that a solver's answer to it must repeat."""
+    return _reported(_read_nl, file)
+
+
+def _reported(reader: Callable[[Path], Contents], file: Path) -> Contents:
+    with Guest(), naming_the_file(file):
+        contents = reader(file)
     for doubt in contents.doubts:
         log.warning("%s", _placed(doubt, file))
-    return contents.problem
+    return contents
 
 
 @contextmanager
@@ -70,25 +100,32 @@ def _placed(error: InputError, file: Path) -> str:
 
 def is_model_file(path: Path) -> bool:
     """Whether the name ends as those that `read` takes do."""
-    return extension(path) in _READERS
+    return extension(path) in _EXTENSIONS
 
 
 def read_file(file: Path) -> ModelFile:
     if os.path.isdir(file):
         raise FileError("this is a directory, not a model file")
     suffix = extension(file)
-    if suffix not in _READERS and os.path.exists(file):
-        known = ", ".join(_READERS)
+    if suffix not in _EXTENSIONS and os.path.exists(file):
+        known = ", ".join(_EXTENSIONS)
         raise FileError(f"unknown format: the name must end in one of {known}, or that and .gz")
-    text, guesses = read_text_and_guesses(file)
+    data = read_bytes(file)
     try:
+        if suffix == ".nl":
+            return read_nl(data, file)
+        text, guesses = decoded(data)
         contents = _READERS[suffix](text)
     except FileError:
-        likely = _likely_extension(text)
-        if likely is None or _READERS[likely] is _READERS[suffix]:
+        likely = _likely_extension(data)
+        if likely is None or _READERS.get(likely) is _READERS.get(suffix):
             raise
         raise FileError(f"the content looks like a {likely} file; rename it to match") from None
     return _with_doubt_of_names(contents, text, guesses) if guesses else contents
+
+
+def _read_nl(file: Path) -> NlFile:
+    return read_nl(read_bytes(file), file)
 
 
 def _with_doubt_of_names(contents: ModelFile, text: str, guesses: set[str]) -> ModelFile:
@@ -103,8 +140,12 @@ def _with_doubt_of_names(contents: ModelFile, text: str, guesses: set[str]) -> M
     return contents
 
 
-def _likely_extension(text: str) -> str | None:
+def _likely_extension(data: bytearray) -> str | None:
+    try:
+        text = decoded(data)[0][:10_000]
+    except FileError:
+        text = data[:10_000].decode("latin-1")
     for suffix, opening in _OPENINGS.items():
-        if re.match(_COMMENTS + opening, text[:10_000], re.IGNORECASE):
+        if re.match(_COMMENTS + opening, text, re.IGNORECASE):
             return suffix
     return None

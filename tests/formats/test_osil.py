@@ -1,6 +1,8 @@
+import math
+
 import pytest
 
-from bilinsoc.formats.osil.polynomials import Polynomial
+from bilinsoc.formats.builder import Builder
 from tests.formats.samples import (
     MODEL,
     OSIL,
@@ -37,6 +39,26 @@ def test_a_quadratic_tree_keeps_its_value(tmp_path, tree, value):
     assert parsed(tmp_path, "osil", with_tree(tree)).objective([3, 5]) == value
 
 
+@pytest.mark.parametrize(
+    ("tree", "value"),
+    [
+        (f"<times>{SQUARE}{Y}</times>", 90),
+        (f"<divide>{Y}<sum>{X}{TWO}</sum></divide>", 2),
+        (f"<power>{TWO}{X}</power>", 8),
+        (f"<ln><product>{X}{Y}<E/></product></ln>", math.log(30) + 1),
+        (f"<sum><sqrt>{Y}</sqrt><arctan>{X}</arctan></sum>", math.sqrt(10) + math.atan(3)),
+        (f"<signpower><minus>{X}{Y}</minus>{TWO}</signpower>", -49),
+        (f"<max>{X}<log10>{Y}</log10>{TWO}</max>", 3),
+    ],
+)
+def test_a_nonlinear_tree_keeps_its_value(tmp_path, tree, value):
+    problem = parsed(tmp_path, "osil", with_tree(tree))
+    point = problem.source.completed([3.0, 5.0] + [0.0] * (len(problem.names) - 2))
+    assert problem.holds(point)
+    assert problem.objective(point) == pytest.approx(value)
+    assert problem.source.objective(point) == pytest.approx(value)
+
+
 def test_constants_in_a_row_move_to_its_bounds(tmp_path):
     assert parsed(tmp_path, "osil", with_tree(TWO, row=0)).row_upper[0] == 7
 
@@ -54,9 +76,11 @@ def test_a_declared_code_page_is_used(tmp_path):
 
 
 def test_trees_are_counted_together_before_any_is_expanded(tmp_path, monkeypatch):
-    monkeypatch.setattr(Polynomial, "terms", lambda _: pytest.fail("a tree was expanded"))
+    monkeypatch.setattr(Builder, "add_terms", lambda *_: pytest.fail("a tree was expanded"))
     square = "<square><sum>" + "".join(f'<variable idx="{i}"/>' for i in range(2000))
-    tree = '</nl><nl idx="0">'.join([f"{square}</sum></square>"] * 6)
+    tree = '</nl><nl idx="0">'.join(
+        f'{square}<number value="{k}"/></sum></square>' for k in range(6)
+    )
     assert "limit" in refusal(tmp_path, "osil", edited(with_tree(tree), 'mult="2"', 'mult="2000"'))
 
 
@@ -88,11 +112,9 @@ def test_a_short_square_of_a_long_sum_is_refused_before_it_is_expanded(tmp_path)
         ("<el>2</el>", "<el>-1</el>", "between 0 and 2"),
         ("<start><el>0", "<start><el>1", "rise from 0"),
         ("<el>-1</el>", "<base64BinaryData/>", "base64"),
-        (SQUARE, f"<times>{SQUARE}{X}</times>", "cubic"),
-        (SQUARE, f'<power>{X}<number value="3"/></power>', "cubic"),
-        (SQUARE, f"<power>{TWO}{X}</power>", "powers"),
-        (SQUARE, f"<divide>{TWO}{X}</divide>", "division"),
-        (SQUARE, f"<exp>{X}</exp>", "'exp'"),
+        (SQUARE, f'<divide>{X}<number value="0"/></divide>', "division by zero"),
+        (SQUARE, f"<floor>{X}</floor>", "'floor'"),
+        (SQUARE, f"<log>{X}{TWO}</log>", "'log'"),
         (SQUARE, "<square/>", "operand"),
         (SQUARE, "<negate>" * 300, "nest"),
         ("</variables>", "</variable>", "not valid XML"),

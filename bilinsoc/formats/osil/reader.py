@@ -4,16 +4,15 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
-
 from bilinsoc.formats import census, faults
 from bilinsoc.formats.builder import LINEAR, OBJECTIVE, Builder, check_range
+from bilinsoc.formats.expression.model import Expressions
 from bilinsoc.formats.faults import FileError, quoted, unsupported
 from bilinsoc.formats.model_file import OSIL_CONSTANT, OSIL_NONLINEAR, Carrier, ModelFile
 from bilinsoc.formats.numbers import coefficient, number
 from bilinsoc.formats.osil.elements import Element, parse_xml
 from bilinsoc.formats.osil.matrix import copies, read_matrix, total_copies
-from bilinsoc.formats.osil.polynomials import Expander, Polynomial
+from bilinsoc.formats.osil.trees import read_tree
 
 
 def read_osil(text: str) -> ModelFile:
@@ -33,18 +32,19 @@ def read_osil(text: str) -> ModelFile:
             with _placed_at(sections[tag]):
                 read_section(sections[tag], model)
     carriers = [Carrier(OSIL_CONSTANT, model.constant)] if model.constant else []
-    # Trees and the matrix come last: a few elements of theirs can stand for very many terms.
-    tree = Polynomial()
+    expressions, variables = Expressions(model), len(model.index)
     if _TREES in sections:
         with _placed_at(sections[_TREES]):
-            tree = _read_trees(sections[_TREES], model)
-    if _MATRIX in sections:
+            _read_trees(sections[_TREES], expressions)
+    if _MATRIX in sections:  # last, since a few of its elements can stand for very many terms
         with _placed_at(sections[_MATRIX]):
             read_matrix(sections[_MATRIX], model)
-    problem = model.problem()
-    if problem.product_cost.any() or tree.linear or tree.constant:
-        carriers.append(Carrier(OSIL_NONLINEAR, tree.constant, tree.linear, products=True))
-    return ModelFile(problem, tuple(carriers))
+    with _placed_at(sections.get(_TREES, data)):
+        problem = expressions.problem()
+    costs, constant = expressions.objective_costs, expressions.objective_constant
+    if problem.product_cost.any() or costs or constant:
+        carriers.append(Carrier(OSIL_NONLINEAR, constant, costs, products=True))
+    return ModelFile(problem, tuple(carriers), added=len(problem.names) - variables)
 
 
 @contextmanager
@@ -133,27 +133,15 @@ def _read_products(section: Element, model: Builder) -> None:
         model.add_term(*place, term.get("coef", coefficient, 1.0))
 
 
-def _read_trees(section: Element, model: Builder) -> Polynomial:
-    """Add every tree to its row, and return the sum of the objective's."""
+def _read_trees(section: Element, expressions: Expressions) -> None:
     section.check_declared("numberofnonlinearexpressions", len(section.holding("nl")))
-    expander, trees = Expander(len(model.index)), []
+    model = expressions.model
     for tree in section.children:
         row = tree.index("idx", len(model.row_names), OBJECTIVE)
         if len(tree.children) != 1:
             raise tree.error("<nl> must hold one expression")
-        trees.append((tree, row, expander.expand(tree.children[0])))
-    model.check_room(sum(polynomial.term_count for _, _, polynomial in trees))
-    for tree, row, polynomial in trees:
-        first, second, values = polynomial.terms()
-        if not (np.isfinite(values).all() and math.isfinite(polynomial.constant)):
-            raise tree.error("a coefficient overflows when this expression is multiplied out")
-        model.add_terms(row, first, second, values)
-        if row == OBJECTIVE:
-            model.constant += polynomial.constant
-        else:
-            model.row_lower[row] -= polynomial.constant
-            model.row_upper[row] -= polynomial.constant
-    return expander.sum([(1.0, polynomial) for _, row, polynomial in trees if row == OBJECTIVE])
+        node = read_tree(tree.children[0], expressions.graph, len(model.index))
+        expressions.add(row, node, tree.line)
 
 
 _TREES, _MATRIX = "nonlinearexpressions", "linearconstraintcoefficients"

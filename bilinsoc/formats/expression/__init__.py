@@ -1,0 +1,1 @@
+"""From nonlinear expressions to a `Problem`, for every format that has them. Start at model.py."""
