@@ -10,7 +10,7 @@ from bilinsoc.presolve.presolved import Presolved
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.solvers import scip
 from bilinsoc.solvers.request import Request
-from bilinsoc.state.incumbent import Incumbent
+from bilinsoc.state.state import State
 
 GAP = 1e-4
 
@@ -20,16 +20,16 @@ def plain_scip(problem: Problem, time_limit: float, seed: int) -> dict[str, Any]
     same = Substitution.identity(len(problem.names))
     model = substituted(problem, same, problem.lower, problem.upper, same_products=True)
     # A request asks for nine tenths of the incumbent's gap.
-    incumbent = Incumbent(Presolved(problem, model, same, problem.sign), GAP / 0.9, deadline)
-    request = Request(model, incumbent, deadline, seed)
+    state = State(Presolved(problem, model, same, problem.sign), GAP / 0.9, deadline)
+    request = Request(model, state, deadline, seed)
     status = scip.run(request)
     refused = math.inf if request.rejected is None else model.objective(request.rejected)
-    value = min(incumbent.value, refused)
+    value = min(state.incumbent.value, refused)
     return {
         "status": status,
         "sense": problem.sense,
-        "bound": problem.sign * min(incumbent.bound, value),
+        "bound": problem.sign * min(state.bound.value, value),
         "objective": problem.sign * value if value < math.inf else None,
-        "nodes": incumbent.nodes,
+        "nodes": state.log.nodes,
         "seconds": time.perf_counter() - started,
     }

@@ -27,7 +27,7 @@ from bilinsoc.presolve.presolved import presolve
 from bilinsoc.relaxation.bounding import root_bound
 from bilinsoc.relaxation.plan import plan
 from bilinsoc.relaxation.pool import cleaned
-from bilinsoc.relaxation.record import RootBound
+from bilinsoc.relaxation.record import RootRecord
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings.work import SECOND
@@ -100,8 +100,8 @@ class SdpCheck:
 
 def compare_with_sdp(problem: Problem, deadline: Deadline) -> SdpCheck:
     separable = np.unique(problem.products).size == problem.products.size
-    root = RootBound(presolve(problem, thorough=False), deadline)
-    root_bound(root, plan("none", problem), np.random.default_rng(0), lifted=True)
+    root, rng = RootRecord(presolve(problem, thorough=False)), np.random.default_rng(0)
+    root = root_bound(root, plan("none", problem), deadline, rng, needs_factors=True)
     model, factor = root.presolved.model, root.presolved.factor
     bound = factor * root.bound
     check = SdpCheck(root.status, bound, bound, separable, False, None, root.safe)
@@ -115,7 +115,7 @@ def compare_with_sdp(problem: Problem, deadline: Deadline) -> SdpCheck:
         if len(model.products) > MOST_PRODUCTS:
             return check
     try:
-        status = _raise_to_sdp(root, root.relaxation, form)
+        root, status = _raised_to_sdp(root, root.relaxation, form, deadline)
     except KeyboardInterrupt:
         status = Status.INTERRUPTED
     if status == Status.SOLVER_ERROR and check.witness and check.witness.holds:
@@ -124,32 +124,34 @@ def compare_with_sdp(problem: Problem, deadline: Deadline) -> SdpCheck:
     return replace(check, status=status, sdp_bound=factor * root.bound, solved=solved, safe=safe)
 
 
-def _raise_to_sdp(root: RootBound, relaxation: Relaxation, form: LiftedForm) -> Status:
-    """Raise the root's bound by whatever the SDP's duals prove."""
+def _raised_to_sdp(
+    root: RootRecord, relaxation: Relaxation, form: LiftedForm, deadline: Deadline
+) -> tuple[RootRecord, Status]:
+    """The record with whatever bound the SDP's duals prove, and how the solve ended."""
     if not (blocks := _blocks(form)):
-        return Status.OK
-    floor, deadline, box = root.bound, root.deadline, (form.lower, form.upper)
+        return root, Status.OK
+    floor, box = root.bound, (form.lower, form.upper)
     sdp, aim = plain_program(form, blocks), Aim(floor, patience=PATIENCE)
     outcome = solve_in_rounds(sdp, aim, WORK, root.effort, deadline)
     if outcome.certificate is None:
-        return deadline.status if deadline.passed else Status.SOLVER_ERROR
+        return root, deadline.status if deadline.passed else Status.SOLVER_ERROR
     proof = outcome.certificate.bound()
     if outcome.estimate == math.inf:
-        root.raise_bound(math.inf)
-        return Status.INFEASIBLE
+        root = root.with_bound(math.inf)
+        return root, root.status
     tolerance = SHORT * max(abs(outcome.estimate), cost_unit(form.cost))
     if proof.safe:
-        root.raise_bound(proof.value)
+        root = root.with_bound(proof.value)
     if root.bound < outcome.estimate - tolerance / 100 and not deadline.passed:
         # Wide or unbounded columns need the exact duals that an LP finds.
         cuts = outcome.certificate.cuts(*box, lasting=False)
         relaxation.add(cleaned(cuts, root.solution.values, box, relaxation.lp.scale)[0], "sdp")
-        root.note(relaxation, relaxation.solve(deadline))
+        root = root.with_solution(relaxation, relaxation.solve(deadline), deadline.elapsed)
     if root.status == Status.INFEASIBLE:
-        return root.status
+        return root, root.status
     if deadline.passed:
-        return deadline.status
-    return Status.OK if outcome.estimate >= floor - tolerance else Status.SOLVER_ERROR
+        return root, deadline.status
+    return root, Status.OK if outcome.estimate >= floor - tolerance else Status.SOLVER_ERROR
 
 
 def _blocks(form: LiftedForm) -> list[Indices]:

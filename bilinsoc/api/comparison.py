@@ -15,11 +15,11 @@ from bilinsoc.api.tables import html_table, number, percent, text_table
 from bilinsoc.model.generator import generate
 from bilinsoc.model.problem import Problem
 from bilinsoc.presolve.presolved import presolve
-from bilinsoc.relaxation.plan import family_names, plan
+from bilinsoc.relaxation.plan import family_names
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.search.native import Native
+from bilinsoc.runtime.guest import Guest
+from bilinsoc.search.native import solve_natively
 from bilinsoc.settings.work import SECOND
-from bilinsoc.state.incumbent import Incumbent
 
 RELAXATIONS = ("none", "orthogonal", "paper", "cover", "hull", "auto")
 
@@ -92,22 +92,22 @@ def compare(
     choices = [cuts] if isinstance(cuts, str) else cuts
     names = list(dict.fromkeys(",".join(family_names(choice)) for choice in choices or [""]))
     checked, results = checked_problem(problem), {}
-    with deadline.catching_ctrl_c():
+    guest = Guest[str](lambda name: progress and progress(name, results[name]))
+    with guest as report, deadline.catching_ctrl_c():
         for done, name in enumerate(names):
             run_root(WARM_UP, name, solver, deadline.share(0.1), seed)
             started, share = time.perf_counter(), deadline.share(1 / (len(names) - done + 1))
             root = run_root(checked, name, solver, share, seed)
             results[name] = bound_result(root, time.perf_counter() - started)
-            if progress:
-                progress(name, results[name])
+            if report:
+                report(name)
         bounded = any(math.isfinite(result.bound) for result in results.values())
         return Comparison(results, _best_objective(checked, deadline, seed) if bounded else None)
 
 
 def _best_objective(problem: Problem, deadline: Deadline, seed: int) -> float | None:
-    incumbent = Incumbent(presolve(problem), 1e-6, deadline)
-    native = Native(incumbent, plan("auto", problem), seeded(seed))
+    presolved = presolve(problem)
     with suppress(KeyboardInterrupt):
-        native.solve_root(work=SEARCH / 2)
-        native.search(SEARCH / 2)
-    return None if incumbent.point is None else incumbent.presolved.factor * incumbent.value
+        best = solve_natively(presolved, 1e-6, deadline, seeded(seed), SEARCH)[0].incumbent.best
+        return None if best is None else best.objective
+    return None

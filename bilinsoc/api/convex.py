@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from bilinsoc.api.results import BoundResult, bound_result
+from bilinsoc.lp.program import Effort
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
 from bilinsoc.presolve.presolved import presolve
-from bilinsoc.relaxation.record import RootBound, Round
+from bilinsoc.relaxation.record import RootRecord, Round
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.search.convex import solve_convex
 
@@ -27,15 +28,17 @@ def convex_bound_result(
     if problem.integer.any() or not (is_open if has_products else len(problem.cones)):
         return None
     with deadline.catching_ctrl_c():
-        record = RootBound(presolve(problem), deadline)
-        found = solve_convex(record.presolved.model, deadline, record.effort, solver)
+        presolved, effort = presolve(problem), Effort()
+        found = solve_convex(presolved.model, deadline, effort, solver)
     if found is None or (
         found.status in (Status.OK, Status.SOLVER_ERROR) and found.bound == -np.inf
     ):
         return None
-    record.status, record.bound, record.safe = found.status, found.bound, found.safe
-    record.mccormick = -np.inf if has_products else found.bound
-    record.history.append(Round(deadline.elapsed, record.presolved.factor * found.bound, 0))
+    history = (Round(deadline.elapsed, presolved.factor * found.bound, 0),)
+    mccormick = -np.inf if has_products else found.bound
+    record = RootRecord(
+        presolved, effort, history, found.status, found.bound, found.safe, mccormick
+    )
     if progress:
         progress(record.history[-1])
     result = bound_result(record, time.perf_counter() - started)

@@ -20,7 +20,7 @@ from bilinsoc.model.status import Status
 from bilinsoc.runtime.background import interruptibly
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.guest import ignoring_warnings
-from bilinsoc.state.incumbent import Progress
+from bilinsoc.state.progress import Progress
 from bilinsoc.tolerances import FEASIBILITY
 from bilinsoc.translation.columns import Columns
 from bilinsoc.translation.complex_parts import in_real_parts, is_complex

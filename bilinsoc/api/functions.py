@@ -20,19 +20,24 @@ from bilinsoc.api.convex import convex_bound_result
 from bilinsoc.api.results import BoundResult, SolveResult, bound_result, solve_result
 from bilinsoc.api.workers import employed
 from bilinsoc.errors import InputError
-from bilinsoc.heuristics.primal import rough_cutoff
+from bilinsoc.forms.choice import needs_cutoff
 from bilinsoc.model.arrays import whole_number
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
-from bilinsoc.presolve.presolved import presolve
+from bilinsoc.presolve.presolved import Presolved, presolve
 from bilinsoc.relaxation.bounding import root_bound
 from bilinsoc.relaxation.plan import plan
-from bilinsoc.relaxation.record import RootBound, Round
+from bilinsoc.relaxation.record import RootRecord, Round
 from bilinsoc.relaxation.strengthened import strengthened
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.runtime.guest import Guest
 from bilinsoc.sdp import SdpCheck, compare_with_sdp
-from bilinsoc.solvers.engines import Run, engine_name
-from bilinsoc.state.incumbent import Incumbent, Progress
+from bilinsoc.search.primal import HeuristicScheduler
+from bilinsoc.settings import SETTINGS
+from bilinsoc.solvers.phases import Options, Solve, engine_name
+from bilinsoc.state.incumbent import Incumbent
+from bilinsoc.state.progress import Progress
+from bilinsoc.state.state import State
 
 
 def bound(
@@ -57,12 +62,13 @@ def bound(
     """
     started, deadline = time.perf_counter(), deadline_in(time_limit)
     checked, seed = checked_problem(problem), whole_number(seed, "seed", 0)
-    if plan(cuts, checked).auto:
-        result = convex_bound_result(checked, checked_solver(solver), deadline, progress)
-        if result is not None:
-            return result
-    root = run_root(checked, cuts, solver, deadline, seed, progress)
-    return bound_result(root, time.perf_counter() - started)
+    with Guest(progress) as progress:
+        if plan(cuts, checked).auto:
+            result = convex_bound_result(checked, checked_solver(solver), deadline, progress)
+            if result is not None:
+                return result
+        root = run_root(checked, cuts, solver, deadline, seed, progress)
+        return bound_result(root, time.perf_counter() - started)
 
 
 def strengthen(
@@ -77,7 +83,8 @@ def strengthen(
     It has the same optimum. Its first variables and rows are the problem's own.
     """
     deadline, checked = deadline_in(time_limit), checked_problem(problem)
-    return strengthened(checked, run_root(checked, cuts, solver, deadline, seed, keep_all=True))
+    with Guest():
+        return strengthened(checked, run_root(checked, cuts, solver, deadline, seed, keep_all=True))
 
 
 def solve(
@@ -113,22 +120,21 @@ def solve(
     checked, name = checked_problem(problem), engine_name(engine)
     planned, point = plan(cuts, checked), checked_start(start, checked)
     seed, solver = whole_number(seed, "seed", 0), checked_solver(solver)
-    with deadline.catching_ctrl_c(), employed(workers) as helpers:
+    with Guest(progress) as progress, deadline.catching_ctrl_c(), employed(workers) as pool:
         presolved = presolve(checked, thorough=planned.auto or name == "native")
-        incumbent = Incumbent(presolved, gap, deadline, progress)
-        run = Run(incumbent, planned, seed, solver, helpers)
+        state = State(presolved, gap, deadline, progress)
         try:
-            status = run.solve(name, point)
+            status = Solve(state, Options(name, planned, seed, solver, pool)).run(point)
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
-    incumbent.conclude(status)
-    return solve_result(incumbent, status, time.perf_counter() - started)
+        safe = state.conclude(status)
+        return solve_result(state, status, safe, time.perf_counter() - started)
 
 
 def check_sdp(problem: Any, time_limit: float | None = None) -> SdpCheck:
     """The McCormick bound, the bound with the semidefinite constraint too, and the PSD witness."""
     deadline = deadline_in(time_limit)
-    with deadline.catching_ctrl_c():
+    with Guest(), deadline.catching_ctrl_c():
         return compare_with_sdp(checked_problem(problem), deadline)
 
 
@@ -142,17 +148,33 @@ def run_root(
     *,
     keep_all: bool = False,
     lifted: bool = False,
-) -> RootBound:
+) -> RootRecord:
     """With `keep_all`, no feasible point is cut off for being worse than a known one. With
     `lifted`, the relaxation has a column for every variable."""
     planned, solver, rng = plan(cuts, problem), checked_solver(solver), seeded(seed)
+
+    def on_round(record: RootRecord) -> None:
+        if progress is not None:
+            progress(record.history[-1])
+
     with deadline.catching_ctrl_c():
-        record = RootBound(presolve(problem, thorough=False), deadline, progress)
+        record = RootRecord(presolve(problem, thorough=False))
         if planned.auto:  # McCormick's bound comes first, from the model as it was stated
-            root_bound(record, plan("none", problem), rng, solver, lifted)
+            record = root_bound(
+                record, plan("none", problem), deadline, rng, solver, lifted, on_round
+            )
             if record.status != Status.OK:
                 return record
-            record = record.continued(presolve(problem))
-            record.cutoff = np.inf if keep_all else rough_cutoff(record.presolved, deadline, rng)
-        root_bound(record, planned, rng, solver, lifted)
-        return record
+            presolved = presolve(problem)
+            cutoff = np.inf if keep_all else _rough_cutoff(presolved, deadline, rng)
+            record = record.continued(presolved, cutoff)
+        return root_bound(record, planned, deadline, rng, solver, lifted, on_round)
+
+
+def _rough_cutoff(presolved: Presolved, deadline: Deadline, rng: np.random.Generator) -> float:
+    """A value well above that of some solution, if the model's form needs one; otherwise ∞."""
+    if not needs_cutoff(presolved.model):
+        return math.inf
+    incumbent = Incumbent(presolved, 0.0)
+    HeuristicScheduler(incumbent, deadline, rng).explore(SETTINGS.schedule.first_work)
+    return incumbent.value + 0.1 * max(abs(incumbent.value), incumbent.unit)

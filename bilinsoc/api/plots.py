@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from bilinsoc.errors import SolverUnavailableError
-from bilinsoc.state.incumbent import Progress
+from bilinsoc.state.progress import Progress
 
 # A gap below this share of the objective is the solvers' noise.
 NO_GAP = 1e-7

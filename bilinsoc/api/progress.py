@@ -5,7 +5,7 @@ import sys
 
 from bilinsoc.api.tables import number, percent
 from bilinsoc.relaxation.record import Round
-from bilinsoc.state.incumbent import Progress
+from bilinsoc.state.progress import Progress
 
 
 def say(line: str) -> None:

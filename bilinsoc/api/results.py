@@ -1,26 +1,39 @@
 """What `bound` and `solve` return. Values are in the problem's own sense and units."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
+import numpy as np
+
 from bilinsoc.api import plots
 from bilinsoc.api.tables import Facts, cut_counts, html_facts, number, percent
+from bilinsoc.duals.multipliers import multipliers
 from bilinsoc.errors import InputError
 from bilinsoc.lp.program import Program
-from bilinsoc.model.problem import Sense
+from bilinsoc.model.problem import Problem, Sense
 from bilinsoc.model.status import Status
-from bilinsoc.relaxation.record import RootBound, Round
-from bilinsoc.state.incumbent import Incumbent, Progress
+from bilinsoc.relaxation.record import RootRecord, Round
+from bilinsoc.state.progress import Progress
+from bilinsoc.state.state import State
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BoundResult:
     """A bound on the optimum, and the relaxation behind it.
 
-    `safe` is false if an unbounded variable left the bound resting on the solver's tolerance.
-    `cuts` counts the cuts in the final relaxation by family. `history` has an entry for each solve
-    of a relaxation, the first being McCormick's; `rounds` counts the others.
+    Attributes:
+        status: "ok", "infeasible", "unbounded", "time_limit", "interrupted" or "solver_error".
+        sense: "min" or "max".
+        bound: no feasible point is better than this.
+        mccormick_bound: that of the first relaxation, without cuts.
+        safe: false if an unbounded variable left the bound resting on the solver's tolerance.
+        cuts: the number of cuts in the final relaxation, by family.
+        rounds: the solves after McCormick's.
+        seconds, solver_seconds, separation_seconds: the time in all, and two parts of it.
+        iterations: of the LP and conic solvers.
+        history: an entry for each solve, McCormick's first.
     """
 
     status: Status
@@ -72,11 +85,21 @@ class BoundResult:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SolveResult:
-    """The best solution found, by variable name, and a bound on the optimum.
+    """The best solution found, and a bound on the optimum.
 
-    `solution` is feasible to 1e-6. It and `objective` are None if no solution was found. `safe` is
-    false if the status or the bound rests on a solver's tolerance, and not on our own safe bounds.
-    `engine` is the one that ran last.
+    Attributes:
+        status: "optimal", "infeasible", "unbounded", "time_limit", "interrupted" or "solver_error".
+        sense: "min" or "max".
+        objective: the solution's, as your model gives it. None if there is no solution.
+        bound: no feasible point is better than this.
+        gap: the distance between the two, relative to the objective.
+        engine: the one that ran last.
+        nodes: of all engines together.
+        seconds: the time that the solve took.
+        solution: the value of each variable by name, feasible to 1e-6; or None.
+        history: the bound and the objective over time.
+        safe: whether the status and the bound rest on bilinsoc's own safe bounds alone, and not
+            on an outside solver's claim or on a tolerance.
     """
 
     status: Status
@@ -90,6 +113,20 @@ class SolveResult:
     solution: dict[str, float] | None = field(repr=False)
     history: tuple[Progress, ...] = field(repr=False)
     safe: bool = False
+    _problem: Problem | None = field(default=None, repr=False)
+
+    @cached_property
+    def duals(self) -> dict[str, float] | None:
+        """Each row's multiplier at the solution, with the integers fixed; None if there are none.
+
+        It is the change of the objective for each unit by which the row's binding side rises.
+        """
+        problem, solution = self._problem, self.solution
+        if problem is None or solution is None:
+            return None
+        point = np.array([solution[name] for name in problem.names])
+        found = multipliers(problem, point, self.seconds)
+        return found and dict(zip(problem.row_names, found.rows.tolist(), strict=True))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the bound and the best objective over time."""
@@ -116,7 +153,7 @@ class SolveResult:
         return html_facts(self._facts())
 
 
-def bound_result(root: RootBound, seconds: float) -> BoundResult:
+def bound_result(root: RootRecord, seconds: float) -> BoundResult:
     factor, relaxation = root.presolved.factor, root.relaxation
     return BoundResult(
         status=root.status,
@@ -136,20 +173,25 @@ def bound_result(root: RootBound, seconds: float) -> BoundResult:
     )
 
 
-def solve_result(incumbent: Incumbent, status: Status, seconds: float) -> SolveResult:
-    problem, point, last = incumbent.presolved.problem, incumbent.solution, incumbent.history[-1]
+def solve_result(state: State, status: Status, safe: bool, seconds: float) -> SolveResult:
+    """From a state that has been concluded."""
+    problem, best, last = state.presolved.problem, state.incumbent.best, state.log.history[-1]
+    solution = None
+    if best is not None and last.objective is not None:
+        solution = dict(zip(problem.names, best.user_point.tolist(), strict=True))
     return SolveResult(
         status=status,
         sense=problem.sense,
         objective=last.objective,
         bound=last.bound,
         gap=last.gap,
-        engine=incumbent.engine,
-        safe=incumbent.is_safe(status),
+        engine=last.engine,
+        safe=safe,
         nodes=last.nodes,
         seconds=seconds,
-        solution=None if point is None else dict(zip(problem.names, point.tolist(), strict=True)),
-        history=tuple(incumbent.history),
+        solution=solution,
+        history=tuple(state.log.history),
+        _problem=problem,
     )
 
 

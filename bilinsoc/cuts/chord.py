@@ -2,8 +2,17 @@
 
 import numpy as np
 
-from bilinsoc.cuts.interface import MIN_VIOLATION, Point, Separator
+from bilinsoc.cuts.interface import (
+    MIN_VIOLATION,
+    Family,
+    Point,
+    Purpose,
+    Role,
+    Separation,
+    Separator,
+)
 from bilinsoc.forms.charge import chord
+from bilinsoc.forms.form import Form
 from bilinsoc.forms.reduced import ReducedForm
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON
@@ -15,7 +24,7 @@ def chord_separator(form: ReducedForm, rng: np.random.Generator) -> Separator:
     columns = np.column_stack([form.curved, form.w_count + np.arange(form.curved.size)])
     w, s = form.curved, slice(form.w_count, None)
 
-    def separate(point: Point) -> LinearCuts:
+    def separate(point: Point) -> Separation:
         lower, upper = point.lower[w], point.upper[w]
         intercept, slope = chord(lower, upper, form.knee)
         lift, tilt = intercept - form.intercept, slope - form.slope
@@ -24,6 +33,13 @@ def chord_separator(form: ReducedForm, rng: np.random.Generator) -> Separator:
         low = (point.values[s] < lift + tilt * inside - MIN_VIOLATION).nonzero()[0]
         data = np.ones((low.size, 2))
         data[:, 0] = -tilt[low]
-        return LinearCuts.table(columns[low], data, lift[low], form.cost.size)
+        return Separation(LinearCuts.table(columns[low], data, lift[low], form.cost.size))
 
     return separate
+
+
+def _suits(form: Form, purpose: Purpose) -> bool:
+    return form.charge_count > 0
+
+
+CHORD = Family("chord", Role.ENVELOPE, chord_separator, _suits, local=True, needs_factors=False)

@@ -4,8 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinsoc.cuts.interface import MIN_VIOLATION, Point, Separator
+from bilinsoc.cuts.interface import (
+    MIN_VIOLATION,
+    Family,
+    Point,
+    Purpose,
+    Role,
+    Separation,
+    Separator,
+)
+from bilinsoc.cuts.rlt.multipliers import cone_multipliers
 from bilinsoc.forms.form import Form
+from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.lp.conic_cuts import conic_cuts
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.lp.safe.outer import tangents
@@ -28,21 +38,32 @@ def conic_separator(form: Form, rng: np.random.Generator) -> Separator:
     return lambda point: dual_cuts(form.cones, point)
 
 
-def tangent_cuts(cones: Cones, point: Point) -> LinearCuts:
+def tangent_cuts(cones: Cones, point: Point) -> Separation:
     """A tangent for each cone that the point is outside."""
     point.effort.work += CALL_WORK + ENTRY_WORK * cones.offset.size
-    return tangents(cones, point.values, point.lower, point.upper, CONE_VIOLATION)
+    return Separation(tangents(cones, point.values, point.lower, point.upper, CONE_VIOLATION))
 
 
-def dual_cuts(cones: Cones, point: Point) -> LinearCuts:
-    """The planes of the relaxation with the cones in it, unless the point is in them already.
+def dual_cuts(cones: Cones, point: Point) -> Separation:
+    """Solve the relaxation with the cones in it, unless the point is in them already.
 
-    That relaxation's optimum is left among the point's guesses.
+    The cuts are the planes of its duals, and its optimum is a guess for the heuristics.
     """
     outside = len(cones) and cones.violations(point.values).max() > CONE_VIOLATION
     if point.program is None or not outside:
-        return LinearCuts.none(point.values.size)
+        return Separation(LinearCuts.none(point.values.size))
     cuts, values = conic_cuts(replace(point.program(), cones=cones), point.deadline, point.effort)
-    if values is not None:
-        point.guesses.append(values)
-    return cuts
+    return Separation(cuts, guesses=() if values is None else (values,))
+
+
+def _tangents_suit(form: Form, purpose: Purpose) -> bool:
+    return purpose.on_lp and len(form.cones) > 0
+
+
+def _duals_suit(form: LiftedForm, purpose: Purpose) -> bool:
+    """The conic solve of RLT's cones, where there are any, takes in the form's own."""
+    return _tangents_suit(form, purpose) and not cone_multipliers(form, complete=True)[0].size
+
+
+CONE_TANGENTS = Family("cone", Role.ENVELOPE, cone_separator, _tangents_suit)
+CONE_DUALS = Family("cone", Role.CONE_SOLVE, conic_separator, _duals_suit)

@@ -14,7 +14,15 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.cuts.interface import MIN_VIOLATION, Point, Separator
+from bilinsoc.cuts.interface import (
+    MIN_VIOLATION,
+    Family,
+    Point,
+    Purpose,
+    Role,
+    Separation,
+    Separator,
+)
 from bilinsoc.forms.form import Form
 from bilinsoc.lp.backends.warm_lp import WarmLP
 from bilinsoc.lp.program import Program, Solution
@@ -22,33 +30,40 @@ from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.arrays import Vector, finite_widths, row_sizes
 from bilinsoc.model.status import Status
-from bilinsoc.settings.work import SECOND
-
-# A round tries this many splits. All rounds together stop after this much work.
-SPLITS, WORK = 6, 1.5 * SECOND
+from bilinsoc.settings import SETTINGS
 
 
 def disjunctive_separator(form: Form, rng: np.random.Generator) -> Separator:
     """A cut for each of the splits that would mend the largest errors. `rng` is not used."""
     propagate, size, spent = form.propagator(), form.cost.size, 0.0
 
-    def separate(point: Point) -> LinearCuts:
+    def separate(point: Point) -> Separation:
         nonlocal spent
         box, cuts = (point.lower, point.upper), []
-        if point.program is None or spent > WORK:
-            return LinearCuts.none(size)
+        if point.program is None or spent > SETTINGS.cuts.disjunctive_work:
+            return Separation(LinearCuts.none(size))
         program, before = point.program(), point.effort.work
         solution = Solution(Status.OK, values=point.values, row_duals=np.zeros(form.rows.shape[0]))
         numbers, errors = form.candidates(solution, *box)
-        for number in numbers[np.argsort(-errors.sum(axis=0), kind="stable")[:SPLITS]].tolist():
+        worst = np.argsort(-errors.sum(axis=0), kind="stable")[: SETTINGS.cuts.disjunctive_splits]
+        for number in numbers[worst].tolist():
             boxes = [propagate(*side.of(*box)) for side in form.split(number, point.values, *box)]
             halves = [_half(form, program, *half) for half in boxes if half is not None]
             if halves and not point.deadline.passed:
                 cuts.append(_cut(halves[0], halves[-1], point))
         spent += point.effort.work - before
-        return LinearCuts.joined(cuts, size)
+        return Separation(LinearCuts.joined(cuts, size))
 
     return separate
+
+
+def _suits(form: Form, purpose: Purpose) -> bool:
+    """Only for the bound of a small continuous model: a search gains more by branching."""
+    small = form.rows.shape[0] + 4 * len(form.pairs) <= SETTINGS.cuts.disjunctive_rows
+    return small and len(form.pairs) > 0 and not (purpose.searching or form.model.integer.any())
+
+
+DISJUNCTIVE = Family("disjunctive", Role.ROOT_ONLY, disjunctive_separator, _suits)
 
 
 def _half(form: Form, program: Program, lower: Vector, upper: Vector) -> Program:

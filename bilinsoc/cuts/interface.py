@@ -1,8 +1,10 @@
-"""What a cut family is given, and what it returns."""
+"""What a cut family is, what it is given, and what it returns."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -26,17 +28,16 @@ AT_BOUND = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A solution of the relaxation, to be cut off.
+    """A solution of the relaxation, for a separator to cut off.
 
-    Each vector has an entry for each column of the form. The cuts need hold only in the box from
-    `lower` to `upper`, which is the form's own except in the search tree. A separator returns what
-    it has once the deadline has passed.
-
-    The other fields serve a family that solves a stronger relaxation of its own. `program` gives
-    the present one, and a bound that reaches `cutoff` is enough. The family counts its work in
-    `effort`, up to about `work`, and may leave promising columns in `guesses`, for the heuristics.
-    If it leaves its own solution in `guides`, a search branches on that and not on the LP's.
-    A safe bound of its own goes in `bounds`, and spares the LP a slow solve at the cutoff.
+    Attributes:
+        values, reduced_costs: one entry for each column of the form.
+        lower, upper: the box in which the cuts must hold. At a node it is the node's box.
+        deadline: once it has passed, the separator returns what it has.
+        program: builds the present relaxation, for a family that solves a stronger one.
+        cutoff: a bound that reaches this closes the node, so nothing stronger is needed.
+        work: about the most that one call may spend.
+        effort: where the separator counts its work.
     """
 
     values: Vector
@@ -48,9 +49,6 @@ class Point:
     cutoff: float = math.inf
     work: float = math.inf
     effort: Effort = field(default_factory=Effort)
-    guesses: list[Vector] = field(default_factory=list)
-    guides: list[Vector] = field(default_factory=list)
-    bounds: list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +76,6 @@ class ConicCut:
         return np.minimum.reduceat(values, starts, axis=-1).sum(axis=-1) - self.rhs
 
 
-def sides(form: Form) -> LinearCuts:
-    """Each finite side of each row of a form that has columns, all of them boxed."""
-    boxed = abs(form.rows) @ (~np.isfinite(form.upper - form.lower)).astype(float) == 0
-    return sides_of(form, boxed)
-
-
 def sides_of(form: Form, rows: Mask | bool = True) -> LinearCuts:
     """Each finite side of each of these rows that has columns."""
     usable = rows & (np.diff(form.rows.indptr) > 0)
@@ -95,5 +87,77 @@ def sides_of(form: Form, rows: Mask | bool = True) -> LinearCuts:
     )
 
 
-# A separator belongs to one form. It returns only violated cuts: no violation, no cuts.
-Separator = Callable[[Point], LinearCuts | list[ConicCut]]
+Cuts = LinearCuts | list[ConicCut]
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """All that one call of a separator found.
+
+    Attributes:
+        cuts: those that the point violates.
+        bound: a safe bound from a stronger relaxation that the family has solved.
+        guide: that relaxation's solution, if a search should branch on it and not on the LP's.
+        guesses: points of the columns that may be near good solutions, for the heuristics.
+    """
+
+    cuts: Cuts
+    bound: float = -math.inf
+    guide: Vector | None = None
+    guesses: tuple[Vector, ...] = ()
+
+
+# A separator belongs to one form.
+Separator = Callable[[Point], Separation]
+
+
+class Role(Enum):
+    """When a family is called, and which of its cuts enter."""
+
+    ENVELOPE = auto()  # part of the relaxation: called at every node, and every cut enters
+    OPTIONAL = auto()  # the deepest cuts enter; nodes call it if it held up the root's bound
+    ROOT_ONLY = auto()  # the same but costly: only in the root's later rounds
+    CONIC = auto()  # returns cones on the unit box, which need a conic solver; only at the root
+    CONE_SOLVE = auto()  # solves the relaxation with its cones, and returns the duals as cuts
+    RELAXATOR = auto()  # solves a stronger relaxation, and returns cuts that carry its bound
+
+    @property
+    def is_required(self) -> bool:
+        """Whether a node may have to call the family before it can be closed."""
+        return self in (Role.ENVELOPE, Role.CONE_SOLVE)
+
+    @property
+    def solves_a_program(self) -> bool:
+        """Such a family is called by itself, and its cuts enter together or not at all."""
+        return self in (Role.CONE_SOLVE, Role.RELAXATOR)
+
+
+class Purpose(NamedTuple):
+    """What the cuts are for: a search or only a bound, on an LP or with a conic solver."""
+
+    searching: bool
+    on_lp: bool = True
+
+
+@dataclass(frozen=True)
+class Family:
+    """A kind of cut.
+
+    Attributes:
+        name: as in the `cuts` argument and in results.
+        role: when it is called.
+        separator: builds the separator from a form and a random generator.
+        suits: whether `auto` should use the family on a form. By default it never does.
+        local: its cuts get stronger as the box shrinks, so every node tries it.
+        needs_factors: it reads the factors of products, which not every form has columns for.
+    """
+
+    name: str
+    role: Role
+    separator: Callable[[Any, np.random.Generator], Separator]
+    suits: Callable[[Any, Purpose], bool] = lambda form, purpose: False
+    local: bool = False
+    needs_factors: bool = True
+
+    def is_suited_to(self, form: Form, purpose: Purpose) -> bool:
+        return (form.has_factors or not self.needs_factors) and bool(self.suits(form, purpose))

@@ -6,7 +6,7 @@ variables have no upper bounds.
 
 import numpy as np
 
-from bilinsoc.cuts.interface import ConicCut, Point, Separator
+from bilinsoc.cuts.interface import ConicCut, Family, Point, Role, Separation, Separator
 from bilinsoc.cuts.separable_rows import separable_rows, worth_adding
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
@@ -16,14 +16,14 @@ def orthogonal_separator(form: LiftedForm, rng: np.random.Generator) -> Separato
     """Return the cut of each non-negative row where it is violated. `rng` is not used."""
     rows = separable_rows(form)
 
-    def separate(point: Point) -> list[ConicCut]:
+    def separate(point: Point) -> Separation:
         cuts = []
         for row in rows.violated(point):
             if row.a.min() > 0:  # then d > 0, or the row could not be violated
                 cut = orthogonal_cut(row.a, row.d, row.pairs)
                 if worth_adding(float(cut.slack(row.x, row.y)), cut.pieces.max()):
                     cuts.append(cut)
-        return cuts
+        return Separation(cuts)
 
     return separate
 
@@ -33,3 +33,6 @@ def orthogonal_cut(a: Vector, d: float, pairs: Indices) -> ConicCut:
     pieces = np.zeros((a.size, 5))
     pieces[:, 3] = np.sqrt(a) / np.sqrt(d)
     return ConicCut(pairs, np.arange(a.size), pieces, 1.0 - 4 * EPSILON)
+
+
+ORTHOGONAL = Family("orthogonal", Role.CONIC, orthogonal_separator)

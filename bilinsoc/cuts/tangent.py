@@ -5,7 +5,15 @@ For an integer x, the chord between the whole numbers on either side is stronger
 
 import numpy as np
 
-from bilinsoc.cuts.interface import MIN_VIOLATION, Point, Separator
+from bilinsoc.cuts.interface import (
+    MIN_VIOLATION,
+    Family,
+    Point,
+    Purpose,
+    Role,
+    Separation,
+    Separator,
+)
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON
@@ -20,13 +28,21 @@ def tangent_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
     columns = np.column_stack([form.variable_count + squares, form.pairs[squares, 0]])
     whole = form.integer[columns[:, 1]]
 
-    def separate(point: Point) -> LinearCuts:
+    def separate(point: Point) -> Separation:
         w, x = point.values[columns.T]
         s = np.where(whole, np.floor(x), x)
         t = s + (whole & (np.abs(s) < 2.0**25))
         low = (w < (s + t) * x - s * t - VIOLATION * np.minimum(x * x, 1.0)).nonzero()[0]
         data, side = np.ones((low.size, 2)), -(s * t)[low]
         data[:, 1] = -(s + t)[low]
-        return LinearCuts.table(columns[low], data, side - EPSILON * np.abs(side), form.cost.size)
+        side -= EPSILON * np.abs(side)
+        return Separation(LinearCuts.table(columns[low], data, side, form.cost.size))
 
     return separate
+
+
+def _suits(form: LiftedForm, purpose: Purpose) -> bool:
+    return bool((form.pairs[:, 0] == form.pairs[:, 1]).any())
+
+
+TANGENT = Family("tangent", Role.ENVELOPE, tangent_separator, _suits)

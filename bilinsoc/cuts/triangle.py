@@ -18,8 +18,9 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from bilinsoc.cuts.centring import centred
-from bilinsoc.cuts.interface import Point, Separator
+from bilinsoc.cuts.interface import Family, Point, Purpose, Role, Separation, Separator
 from bilinsoc.cuts.product_graph import cyclic_products, triangles
+from bilinsoc.cuts.product_structure import has_cycles
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector
@@ -53,13 +54,13 @@ def triangle_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
     n, size = form.variable_count, form.cost.size
     cyclic = cyclic_products(form.pairs)
     if not cyclic.size:
-        return lambda _: LinearCuts.none(size)
+        return lambda _: Separation(LinearCuts.none(size))
     pairs, columns = form.pairs[cyclic], n + cyclic
     i, j = pairs.T
     corners, paths = triangles(pairs), _Paths(pairs, rng)
     factor_count = paths.factors.size
 
-    def separate(point: Point) -> LinearCuts:
+    def separate(point: Point) -> Separation:
         centre, radius, wide = centred(point.lower[:n], point.upper[:n])
         radius = np.where(wide, radius, 1.0)
         x, w = point.values[:n], point.values[columns]
@@ -73,9 +74,16 @@ def triangle_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
             found.append(paths.violated(moments, wide[i] & wide[j]))
         point.effort.work += len(corners) / 2 + (len(found) - 1) * paths.work
         cuts = [_cuts(cycles, pairs, columns, centre, radius, size) for cycles in found]
-        return LinearCuts.joined(cuts, size)
+        return Separation(LinearCuts.joined(cuts, size))
 
     return separate
+
+
+def _suits(form: LiftedForm, purpose: Purpose) -> bool:
+    return has_cycles(form)
+
+
+TRIANGLE = Family("triangle", Role.OPTIONAL, triangle_separator, _suits)
 
 
 def violated_triangles(moments: Vector, corners: Indices, most: int) -> tuple[Indices, Indices]:

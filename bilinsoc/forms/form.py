@@ -108,6 +108,24 @@ class Form(LinearProgram, ABC):
         """The two children of a way to branch."""
 
     @property
+    def has_factors(self) -> bool:
+        """Whether the factors of the products are among the columns."""
+        return self.variable_columns is not None
+
+    @property
+    def has_bounded_links(self) -> bool:
+        """Whether every variable of a nonconvex term has a finite range."""
+        lower, upper = self.model_box(self.lower, self.upper)
+        return bool(
+            np.isfinite(upper - lower)[np.append(self.pairs, self.model.functions.variables)].all()
+        )
+
+    @property
+    def charge_count(self) -> int:
+        """How many of the links are concave costs of one column."""
+        return 0
+
+    @property
     def variable_columns(self) -> Substitution | None:
         """The model's variables from the first columns, if they are affine in those."""
         return None

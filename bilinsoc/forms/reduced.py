@@ -52,6 +52,10 @@ class ReducedForm(Form):
     def w_count(self) -> int:
         return self.source.size
 
+    @property
+    def charge_count(self) -> int:
+        return self.curved.size
+
     def excess(self, w: Vector) -> Vector:
         """The least s that goes with w."""
         curved = w[self.curved]

@@ -48,6 +48,12 @@ class Presolved:
         """The problem's point for one of the model."""
         return self.change.old(x) + 0.0
 
+    def model_point(self, z: Vector) -> Vector:
+        """The model's point for a whole one of the problem."""
+        change = self.change
+        shift, scale = change.shift[change.kept], change.scale[change.kept]
+        return np.divide(z[change.kept] - shift, scale, out=np.zeros(scale.size), where=scale != 0)
+
 
 def presolve(problem: Problem, thorough: bool = True) -> Presolved:
     """Change the units, remove fixed variables, and centre those that hardly move.

@@ -1,40 +1,49 @@
-"""The root bound by itself, without a search."""
+"""The root by itself, without a search: what `bound` computes."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from bilinsoc.cuts.interface import Purpose
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.formulation import formulate
 from bilinsoc.relaxation.plan import Plan
-from bilinsoc.relaxation.record import RootBound
+from bilinsoc.relaxation.record import RootRecord
 from bilinsoc.relaxation.root import Root
-from bilinsoc.settings.work import SECOND
-
-# The work after which no more bounds are tightened.
-WORK = 5 * SECOND
+from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
 
 
 def root_bound(
-    record: RootBound,
+    record: RootRecord,
     plan: Plan,
+    deadline: Deadline,
     rng: np.random.Generator,
     solver: str = "auto",
-    lifted: bool = False,
-) -> Root | None:
-    """Fill in the record. There is no root if the model proves infeasible before one is built."""
-    deadline, root = record.deadline, None
+    needs_factors: bool = False,
+    on_round: Callable[[RootRecord], None] = lambda _: None,
+) -> RootRecord:
+    """The record after a root that starts from this one. Ctrl-C leaves the best so far.
+
+    With `needs_factors`, the relaxation has a column for every variable.
+    """
+    model, purpose, root = record.presolved.model, Purpose(False, solver == "auto"), None
     try:
-        model = record.presolved.model
-        formulation = formulate(model, plan, deadline, record.effort, record.cutoff, lifted=lifted)
+        formulation = formulate(
+            model, plan, purpose, record.cutoff, deadline, record.effort, needs_factors
+        )
         if formulation is None:
-            record.raise_bound(math.inf)
-            record.mccormick = record.bound if not record.history else record.mccormick
+            record = record.with_bound(math.inf)
+            record = record if record.history else replace(record, mccormick=record.bound)
         else:
-            root = Root(record, formulation, plan, rng, WORK, solver)
+            work = SETTINGS.root.work_for_bound
+            root = Root(formulation, record, plan, deadline, rng, work, solver, None, on_round)
             root.run()
     except KeyboardInterrupt:
         deadline.interrupt()
+    record = record if root is None else root.record
     if deadline.passed and record.status in (Status.OK, Status.SOLVER_ERROR):
-        record.status = deadline.status
-    return root
+        return replace(record, status=deadline.status)
+    return record

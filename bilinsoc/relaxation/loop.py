@@ -1,14 +1,14 @@
-"""The cut loop: solve, separate, add, and again. The root and every node of the search run it."""
+"""The cut loop: separate, add the best cuts, and solve again. The root and every node run it."""
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bilinsoc.cuts.families import Family
-from bilinsoc.cuts.interface import ConicCut, Point, Separator
+from bilinsoc.cuts.interface import Cuts, Family, Point, Role, Separation, Separator
 from bilinsoc.forms.form import Form
 from bilinsoc.lp.program import Solution
 from bilinsoc.lp.rows import LinearCuts
@@ -17,24 +17,23 @@ from bilinsoc.model.status import Status
 from bilinsoc.relaxation.pool import NEAREST, cleaned, deepest
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
 
-Separators = Sequence[tuple[Family, Separator]]
-Found = list[tuple[Family, LinearCuts | list[ConicCut]]]
+Separators = dict[Family, Separator]
 
-# A family may add this many linear cuts in a round, and one more for every two columns that are
-# off their bounds. More make the LP slower without making the next bound better.
-CUTS = 20
+# A root-only family sits out this many rounds, unless the others find nothing.
+DELAY = 2
 
-# The first rounds gain the most, so no limit on work ends the loop before this many.
-SURE_ROUNDS = 5
 
-# The seconds for the one solve that takes in a strong family's cuts after the deadline.
-LAST_SOLVE = 0.3
+def separators(families: Sequence[Family], form: Form, rng: np.random.Generator) -> Separators:
+    """A separator for each family, in the order in which they are to be called."""
+    ordered = sorted(families, key=lambda family: family.role == Role.ROOT_ONLY)
+    return {family: family.separator(form, rng) for family in ordered}
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """At most `rounds` rounds, ending sooner once the list of bounds so far has `stalled`, or once
+    """When the loop ends: after `rounds` rounds, once its list of bounds has `stalled`, or once
     the relaxation's effort has passed `work`."""
 
     rounds: int
@@ -42,110 +41,117 @@ class Schedule:
     work: float = math.inf
 
 
-def separators(families: Sequence[Family], form: Form, rng: np.random.Generator) -> Separators:
-    ordered = sorted(families, key=lambda family: family.delay)
-    return [(family, family.separator(form, rng)) for family in ordered]
+class RoundResult(NamedTuple):
+    """`solution` is the relaxation's with the round's cuts, or None if none entered.
+
+    `guide` and `guesses` are those of the separators.
+    """
+
+    solution: Solution | None
+    guide: Vector | None = None
+    guesses: tuple[Vector, ...] = ()
 
 
-@dataclass
-class Loop:
-    """Improves one relaxation's solutions. `guesses` and `guides` gather those of the points."""
+@dataclass(frozen=True)
+class CutLoop:
+    """Adds cuts to one relaxation. A family that solves a program may spend `work` on it."""
 
     relaxation: Relaxation
     deadline: Deadline
-    on_round: Callable[[Solution], None] = lambda _: None
-    work: float = math.inf  # for one call of a strong family
-    guesses: list[Vector] = field(default_factory=list)
-    guides: list[Vector] = field(default_factory=list)
-    proved: float = -math.inf  # by the families themselves, in the last separation
+    work: float = math.inf
 
-    def run(
-        self,
-        solution: Solution,
-        separators: Separators,
-        schedule: Schedule,
-        cutoff: float = math.inf,
-    ) -> Solution:
-        """Improve on the relaxation's current solution, and return its last one.
-
-        That one's status says why the loop ended. Its bound may be lower than an earlier one if a
-        solver stalled, so callers keep the best that `on_round` has seen.
-        """
-        bounds, relaxation = [solution.bound], self.relaxation
+    def rounds(
+        self, solution: Solution, separators: Separators, schedule: Schedule, cutoff: float
+    ) -> Iterator[Solution]:
+        """The solution after each round. If a solver stalls, the bound may fall."""
+        bounds, effort = [solution.bound], self.relaxation.effort
         while solution.status == Status.OK and solution.bound < cutoff:
-            if len(bounds) > schedule.rounds or schedule.stalled(bounds):
-                break
-            if len(bounds) > SURE_ROUNDS and relaxation.effort.work > schedule.work:
-                break
-            found = self.separate(solution, separators, len(bounds) - 1, cutoff)
-            if not found:
-                break
-            solution = self.resolve(solution, found, cutoff)
+            done = len(bounds) - 1
+            spent = done >= SETTINGS.cuts.sure_rounds and effort.work > schedule.work
+            if done >= schedule.rounds or spent or schedule.stalled(bounds):
+                return
+            if (latest := self.round(solution, separators, cutoff, done).solution) is None:
+                return
+            solution = latest
             bounds.append(solution.bound)
-        return solution
+            yield solution
 
-    def resolve(self, solution: Solution, found: Found, cutoff: float) -> Solution:
-        """Add the cuts, and solve again. With no time left, only a strong family's are worth it."""
-        relaxation, deadline = self.relaxation, self.deadline
-        if self.proved >= cutoff:
-            solution = replace(solution, bound=self.proved, safe=True)
-            self.on_round(solution)
-            return solution
-        if deadline.passed:
-            if not any(family.strong for family, _ in found):
-                return Solution(deadline.status, solution.bound, solution.safe)
-            deadline = Deadline(LAST_SOLVE)
-        relaxation.retire(solution)
-        for family, cuts in found:
-            relaxation.add(cuts, family.name)
-        solution = relaxation.solve(deadline, cutoff)
-        if solution.status != Status.OK and solution.bound < self.proved:
-            solution = Solution(solution.status, self.proved)
-        self.on_round(solution)
-        return solution
+    def round(
+        self, solution: Solution, separators: Separators, cutoff: float, done: int = 0
+    ) -> RoundResult:
+        """Separate and solve again, after `done` earlier rounds."""
+        found = self.separate(solution, separators, cutoff, done)
+        return self.resolve(solution, found, cutoff)
 
     def separate(
-        self, solution: Solution, separators: Separators, done: int = 0, cutoff: float = math.inf
-    ) -> Found:
-        """Each family's selected cuts, for the families that found some, after `done` rounds."""
-        relaxation, started = self.relaxation, time.perf_counter()
-        box, effort = (relaxation.lower, relaxation.upper), relaxation.effort
-        values, program = solution.values, relaxation.without_cone_cuts
+        self, solution: Solution, separators: Separators, cutoff: float = math.inf, done: int = 0
+    ) -> dict[Family, Separation]:
+        """What each family finds, with only those of its cuts that are to enter."""
+        relaxation, effort, started = self.relaxation, self.relaxation.effort, time.perf_counter()
         point = Point(
-            values,
+            solution.values,
             solution.reduced_costs,
-            *box,
+            relaxation.lower,
+            relaxation.upper,
             self.deadline,
-            program,
+            relaxation.without_cone_cuts,
             cutoff,
             self.work,
             effort,
-            self.guesses,
-            self.guides,
         )
-        found: Found = []
-        in_solvers = effort.solver_seconds
-        for family, separate in separators:
-            if family.delay > done and found:
+        found, has_cuts, in_solvers = {}, False, effort.solver_seconds
+        for family, separator in separators.items():
+            if family.role == Role.ROOT_ONLY and done < DELAY and has_cuts:
                 break
-            cuts = separate(point)
-            if isinstance(cuts, LinearCuts) and len(cuts):
-                cuts = self._selected(cuts, solution, family)
-            if len(cuts):
-                found.append((family, cuts))
-        self.proved = max(point.bounds, default=-math.inf)
+            raw = separator(point)
+            cuts = self._selected(raw.cuts, solution, family.role)
+            found[family] = Separation(cuts, raw.bound, raw.guide, raw.guesses)
+            has_cuts |= len(cuts) > 0
         in_solvers = effort.solver_seconds - in_solvers
         effort.separation_seconds += time.perf_counter() - started - in_solvers
         return found
 
-    def _selected(self, cuts: LinearCuts, solution: Solution, family: Family) -> LinearCuts:
+    def resolve(
+        self, solution: Solution, found: dict[Family, Separation], cutoff: float
+    ) -> RoundResult:
+        """Add the cuts, and solve again."""
+        guides = [each.guide for each in found.values() if each.guide is not None]
+        guesses = tuple(guess for each in found.values() for guess in each.guesses)
+        return RoundResult(self._solved(solution, found, cutoff), next(iter(guides), None), guesses)
+
+    def _solved(
+        self, solution: Solution, found: dict[Family, Separation], cutoff: float
+    ) -> Solution | None:
+        relaxation, deadline = self.relaxation, self.deadline
+        entering = {family: each.cuts for family, each in found.items() if len(each.cuts)}
+        if not entering:
+            return None
+        proved = max(each.bound for each in found.values())
+        if proved >= cutoff:  # which spares the LP a slow solve
+            return replace(solution, bound=proved, safe=True)
+        if deadline.passed:
+            if not any(family.role.solves_a_program for family in entering):
+                return None
+            deadline = Deadline(SETTINGS.cuts.last_solve_seconds)
+        relaxation.retire(solution)
+        for family, cuts in entering.items():
+            relaxation.add(cuts, family.name)
+        solution = relaxation.solve(deadline, cutoff)
+        if solution.status != Status.OK and solution.bound < proved:
+            return Solution(solution.status, proved)
+        return solution
+
+    def _selected(self, cuts: Cuts, solution: Solution, role: Role) -> Cuts:
+        if not (isinstance(cuts, LinearCuts) and len(cuts)):
+            return cuts
         relaxation = self.relaxation
         box = relaxation.lower, relaxation.upper
         cuts, distances = cleaned(cuts, solution.values, box, relaxation.lp.scale)
-        if family.strong:  # its cuts act together
-            return cuts[np.flatnonzero(np.isfinite(cuts.rhs) & (distances.max() > NEAREST / 10))]
-        if family.exact:
+        if role.solves_a_program:
+            chosen = np.flatnonzero(np.isfinite(cuts.rhs) & (distances.max() > NEAREST / 10))
+        elif role.is_required:
             chosen = (distances > NEAREST).nonzero()[0]
         else:
-            chosen = deepest(distances, CUTS + int(relaxation.inside(solution).sum()) // 2)
+            free_columns = int(relaxation.inside(solution).sum())
+            chosen = deepest(distances, SETTINGS.cuts.cuts_per_round + free_columns // 2)
         return cuts if chosen.size == len(cuts) else cuts[chosen]

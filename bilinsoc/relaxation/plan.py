@@ -1,4 +1,4 @@
-"""What a `cuts` argument asks for: the form, the families, when to stop, and whether to tighten."""
+"""What a `cuts` argument asks for: the families, and when the cut loop stops."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,31 +6,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinsoc.cuts.families import FAMILIES, PAPER_COVER, Family
+from bilinsoc.cuts.cover.paper import PAPER_COVER
+from bilinsoc.cuts.families import FAMILIES
+from bilinsoc.cuts.interface import Family
 from bilinsoc.errors import InputError
 from bilinsoc.model.problem import Problem
 from bilinsoc.relaxation.loop import Schedule
-from bilinsoc.settings.work import SECOND
+from bilinsoc.settings import SETTINGS
 
 BY_NAME = {family.name: family for family in FAMILIES}
 
 # The paper's ε_z, and its T as a multiple of the mean row length n·p.
 PAPER_GAIN, PAPER_ROUNDS = 5e-3, 10
 
-# The loop ends when three rounds gain less than this share of what all rounds have gained.
-GAIN, ROUNDS = 2e-3, 60
-
-# Or after this much work, which only very large models reach.
-WORK = 20 * SECOND
-
-# A model with at most this many rows has rounds so cheap, and so few cuts in each, that
-# the loop waits for them to run out.
-FEW_ROWS, PATIENT_ROUNDS = 4, 300
-
 
 @dataclass(frozen=True)
 class Plan:
-    """With `auto`, the form and the model's structure choose the families, and the box shrinks."""
+    """`auto` names no `families`: it takes those that suit the form, and tightens the box."""
 
     families: tuple[Family, ...]
     schedule: Schedule
@@ -47,9 +39,10 @@ def plan(cuts: str | Sequence[str], problem: Problem) -> Plan:
     if names == ["paper"]:
         rounds = PAPER_ROUNDS * lengths.sum() / max(lengths.size, 1)
         return Plan((PAPER_COVER,), Schedule(max(math.floor(rounds), 1), _paper_stalled))
-    schedule = Schedule(ROUNDS, stalled(3, GAIN), WORK)
-    if lengths.size <= FEW_ROWS and lengths.any():
-        schedule = Schedule(PATIENT_ROUNDS, stalled(30, 1e-6), WORK)
+    loop = SETTINGS.cuts
+    schedule = Schedule(loop.rounds, stalled(3, loop.min_gain), loop.work)
+    if lengths.size <= loop.few_rows and lengths.any():
+        schedule = Schedule(loop.rounds_with_few_rows, stalled(30, 1e-6), loop.work)
     if names in (["auto"], ["none"]):
         return Plan((), schedule, auto=names == ["auto"])
     return Plan(tuple(BY_NAME[name] for name in names), schedule)

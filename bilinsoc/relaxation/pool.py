@@ -8,16 +8,13 @@ import numpy as np
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.runtime.kernel import lean_kernel
+from bilinsoc.settings import SETTINGS
 
 # A term below this share of its cut's largest is dropped, and paid for.
 TINY = 1e-9
 
-# A cut leaves once it has been idle in this many solutions running.
-OLD = 3
-
-# A new cut must lie this far from the point, in the LP's units, and at least the second share of
-# the round's mean distance.
-NEAREST, SHALLOW = 2e-8, 0.3
+# A new cut must lie this far from the point, in the LP's units.
+NEAREST = 2e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +56,12 @@ def cleaned(
 
 
 def deepest(distances: Vector, most: int) -> Indices:
-    """The `most` cuts that lie furthest from the point, in their own order."""
+    """Up to `most` of the cuts that lie furthest from the point, in their own order."""
     best = (distances > NEAREST).nonzero()[0]
     if best.size > most:
         best = np.sort(best[np.argsort(-distances[best], kind="stable")[:most]])
     kept = distances[best]
-    return best[kept * best.size >= SHALLOW * kept.sum()]
+    return best[kept * best.size >= SETTINGS.cuts.min_depth * kept.sum()]
 
 
 @lean_kernel
@@ -78,7 +75,10 @@ def _clean(
     scale: Vector,
     total: Vector,
 ) -> None:
-    """Rewrite the rows in place. `total` is all zeros between cuts."""
+    """Rewrite the rows in place. A dropped term's largest value is taken off the right-hand side.
+
+    `total` sums one cut's coefficients by column, and is all zeros between cuts.
+    """
     starts, indices, data, rhs = rows
     at = 0
     for cut in range(rhs.size):

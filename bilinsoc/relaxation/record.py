@@ -1,69 +1,75 @@
 """What is known at the root: the best bound so far, and the relaxation behind it."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bilinsoc.lp.program import Effort, Solution
 from bilinsoc.model.status import Status
 from bilinsoc.presolve.presolved import Presolved
 from bilinsoc.relaxation.relaxation import Relaxation
-from bilinsoc.runtime.deadline import Deadline
 
 
 @dataclass(frozen=True)
 class Round:
-    """One solve of the relaxation: when it ended, the best bound by then, and the cuts in it."""
+    """One solve of the relaxation.
+
+    Attributes:
+        seconds: when it ended, from the start of the call.
+        bound: the best bound by then, in the model's own sense.
+        cuts: the number of cuts in the relaxation.
+    """
 
     seconds: float
     bound: float
     cuts: int
 
 
-@dataclass(eq=False)
-class RootBound:
-    """Bounds are those of the presolved model, except in `history`.
+@dataclass(frozen=True, eq=False)
+class RootRecord:
+    """Each step of the root makes a new record. Bounds are the presolved model's.
 
-    `relaxation` and `solution` are the latest. They leave out only points that cost at least
-    `cutoff`, which therefore caps the bound.
+    Attributes:
+        bound, safe: the best bound, and whether it is a safe one.
+        mccormick: the bound of the first solve.
+        cutoff: the relaxation leaves out only points that cost this or more. It caps the bound.
+        relaxation, solution: the latest.
     """
 
     presolved: Presolved
-    deadline: Deadline
-    on_round: Callable[[Round], None] | None = None
     effort: Effort = field(default_factory=Effort)
-    history: list[Round] = field(default_factory=list)
+    history: tuple[Round, ...] = ()
     status: Status = Status.OK
     bound: float = -math.inf
+    safe: bool = True
     mccormick: float = -math.inf
     cutoff: float = math.inf
-    safe: bool = True
-    safe_box: bool = True
     relaxation: Relaxation | None = None
     solution: Solution = field(default_factory=lambda: Solution(Status.SOLVER_ERROR))
 
-    def note(self, relaxation: Relaxation, solution: Solution) -> None:
-        self.relaxation, self.solution = relaxation, solution
-        self.raise_bound(solution.bound, solution.safe)
+    def with_solution(
+        self, relaxation: Relaxation, solution: Solution, seconds: float
+    ) -> "RootRecord":
+        record = self.with_bound(solution.bound, solution.safe)
         cuts = len(relaxation.pool) + len(relaxation.conic)
-        self.history.append(Round(self.deadline.elapsed, self.presolved.factor * self.bound, cuts))
-        if self.on_round:
-            self.on_round(self.history[-1])
+        history = (*self.history, Round(seconds, self.presolved.factor * record.bound, cuts))
+        return replace(record, relaxation=relaxation, solution=solution, history=history)
 
-    def raise_bound(self, bound: float, safe: bool = True) -> None:
-        """An infinite bound says that no point is within the cutoff."""
-        if min(bound, self.cutoff) > self.bound:
-            self.bound, self.safe = min(bound, self.cutoff), safe and self.safe_box
-        if self.bound == math.inf:
-            self.status = Status.INFEASIBLE
+    def with_bound(self, bound: float, safe: bool = True) -> "RootRecord":
+        """An infinite bound is a proof that no point is within the cutoff."""
+        if not (bound := min(bound, self.cutoff)) > self.bound:
+            return self
+        status = Status.INFEASIBLE if bound == math.inf else self.status
+        return replace(self, bound=bound, safe=safe, status=status)
 
-    def continued(self, presolved: Presolved) -> "RootBound":
+    def continued(self, presolved: Presolved, cutoff: float) -> "RootRecord":
         """A record for another presolve of the same problem, which starts from this one's bound."""
-        later = RootBound(presolved, self.deadline, self.on_round, self.effort, self.history)
         ratio = self.presolved.factor / presolved.factor
-        later.bound, later.mccormick, later.safe = (
-            ratio * self.bound,
-            ratio * self.mccormick,
-            self.safe,
+        return RootRecord(
+            presolved,
+            self.effort,
+            self.history,
+            bound=ratio * self.bound,
+            safe=self.safe,
+            mccormick=ratio * self.mccormick,
+            cutoff=cutoff,
         )
-        return later

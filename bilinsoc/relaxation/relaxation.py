@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from bilinsoc.cuts.cones import CONE_TANGENTS
 from bilinsoc.cuts.conic_rows import conic_rows
-from bilinsoc.cuts.families import CONE
 from bilinsoc.cuts.interface import AT_BOUND, ConicCut
 from bilinsoc.forms.form import Form
 from bilinsoc.lp.backends.conic import solve_conic, suitable_solver
@@ -23,8 +23,9 @@ from bilinsoc.lp.safe.linear_bound import SafeBound
 from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.arrays import Mask, Vector
 from bilinsoc.model.status import Status
-from bilinsoc.relaxation.pool import OLD, Pool
+from bilinsoc.relaxation.pool import Pool
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
 from bilinsoc.tightening.propagation import Propagator
 
 # A cut with a smaller dual than this share of the typical cost does not hold up the bound.
@@ -112,7 +113,7 @@ class Relaxation:
             return
         idle = self.lp.idle_cuts() if self.is_warm else ~self._binds(solution)[: len(pool)]
         ages = (pool.ages + 1) * idle
-        if (young := ages < OLD).all():
+        if (young := ages < SETTINGS.cuts.max_age).all():
             self.pool = Pool(pool.cuts, pool.families, ages)
         else:
             self.lp.keep_cuts(young)
@@ -146,7 +147,7 @@ class Relaxation:
 
     def without_cone_cuts(self) -> Program:
         """The linear program for a solver that gets the cones: their planes only slow it down."""
-        program, idle = self.linear_program(), self.pool.families == CONE.name
+        program, idle = self.linear_program(), self.pool.families == CONE_TANGENTS.name
         kept = np.delete(
             np.arange(program.row_lower.size), self.lp.first_cut + np.flatnonzero(idle)
         )

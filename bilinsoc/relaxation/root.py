@@ -1,250 +1,311 @@
-"""The root: the envelope, RLT's new products, cuts, and a tighter box in turn with more cuts."""
+"""The root node: the first LP, RLT's equations, cuts, and tightening in turn with more cuts."""
 
 import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
-from bilinsoc.cuts.families import SDP, Family
+from bilinsoc.cuts.interface import Family, Role
+from bilinsoc.cuts.product_structure import sdp_comes_first
+from bilinsoc.cuts.sdp.separator import SDP
 from bilinsoc.lp.backends.first_order import FirstOrderLP
 from bilinsoc.lp.conic_cuts import conic_cuts
 from bilinsoc.lp.program import Solution
 from bilinsoc.lp.rays import has_improving_ray
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
-from bilinsoc.relaxation.enclosing import enclose, secure
+from bilinsoc.relaxation import semidefinite
+from bilinsoc.relaxation.enclosing import enclose
 from bilinsoc.relaxation.formulation import Formulation
-from bilinsoc.relaxation.loop import Loop, Schedule, Separators, separators
+from bilinsoc.relaxation.gain import gain
+from bilinsoc.relaxation.loop import CutLoop, Schedule, Separators, separators
 from bilinsoc.relaxation.plan import Plan
-from bilinsoc.relaxation.record import RootBound
+from bilinsoc.relaxation.record import RootRecord
 from bilinsoc.relaxation.relaxation import OUTER, Relaxation
-from bilinsoc.relaxation.semidefinite import SdpTrial
-from bilinsoc.relaxation.tightening import tighten
-
-# Tightening ends after this many passes, or when one neither closes a share of the gap that is
-# left (or adds it to the gain so far), nor shrinks the factors' ranges by a share.
-PASSES, GAIN, SHRINKAGE = 40, 0.03, 0.03
-
-# A strong family is called again only if it gained this share.
-STRONG_GAIN = 0.1
-
-# RLT's rows are priced again once the ranges have shrunk by this share.
-REPRICE = 0.25
+from bilinsoc.relaxation.rlt_pricing import price, with_equations
+from bilinsoc.relaxation.tighten import tighten
+from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
 
 
-class Primal(Protocol):
-    """The other side of a search: it supplies a cutoff, and tries the points that it is shown."""
+class Heuristics(Protocol):
+    """The primal side of a search, as the root sees it."""
 
-    @property
-    def cutoff(self) -> float: ...
-
-    def follow(self, relaxation: Relaxation, solution: Solution, guesses: list[Vector]) -> None: ...
+    def at_root(
+        self, relaxation: Relaxation, solution: Solution, guesses: Sequence[Vector]
+    ) -> float:
+        """Look for solutions from the relaxation's and from the guesses, and return the cutoff."""
 
 
 class Root:
-    """Raises the record's bound, step by step. It spends at most about `work` on tightening."""
+    """Raises the bound step by step. It alone replaces its `record`.
+
+    Args:
+        record: what is known beforehand, such as a cutoff.
+        work: about the most for tightening.
+        solver: "auto", or the conic solver that is to solve every relaxation.
+        heuristics: those of the search, if there is one.
+        on_round: called with the record after each solve.
+
+    Attributes:
+        tactics: for the tree. They are the form's, unless the SDP has turned out to dominate.
+        rlt_rows: which of the formulation's RLT equations the relaxation has.
+    """
 
     def __init__(
         self,
-        record: RootBound,
         formulation: Formulation,
+        record: RootRecord,
         plan: Plan,
+        deadline: Deadline,
         rng: np.random.Generator,
         work: float,
         solver: str = "auto",
-        primal: Primal | None = None,
+        heuristics: Heuristics | None = None,
+        on_round: Callable[[RootRecord], None] = lambda _: None,
     ) -> None:
-        self.record, self.formulation, self.plan, self.rng = record, formulation, plan, rng
-        self.deadline, self.primal, self.work = record.deadline, primal, work
-        self.complete = plan.auto or primal is not None
-        self.solver = OUTER if self.complete and solver == "auto" else solver
-        self.gains: dict[str, float] = {}  # what each strong family added when it was last called
-        self.sdp = SdpTrial(record, primal is not None, formulation.sdp_first)
-        self.is_enclosed = False
-        record.safe_box = formulation.safe
-
-    @property
-    def is_open(self) -> bool:
-        """Whether there is a solution to improve on, a gap to close, and time to do it."""
-        record = self.record
-        if self.primal is not None:
-            record.cutoff = min(record.cutoff, self.primal.cutoff)
-        solved = record.solution.status == Status.OK and not self.deadline.passed
-        return solved and record.solution.bound < record.cutoff
+        self.formulation, self.plan, self.deadline, self.rng = formulation, plan, deadline, rng
+        self.record = record
+        self.work, self.heuristics, self.on_round = work, heuristics, on_round
+        self.searching = formulation.purpose.searching
+        self.tightens = plan.auto or self.searching
+        self.solver = OUTER if self.tightens and solver == "auto" else solver
+        self.tactics = formulation.choice.tactics
+        self.rlt_rows = formulation.equations.none if formulation.equations else np.zeros(0, bool)
+        self._strengthening = deadline.share(SETTINGS.schedule.strengthening_share)
+        self._gains: dict[Family, float] = {}  # of each relaxator's last call
+        self._sdp_on_trial = plan.auto and SDP in formulation.families
+        self._sdp_bound: float | None = None  # from a trial after which its cuts were taken out
+        self._is_enclosed = False
 
     def run(self) -> None:
-        record, form = self.record, self.formulation.form
-        if self.complete:
-            if (box := form.propagator()(form.lower, form.upper, record.cutoff)) is None:
-                return record.raise_bound(math.inf)
-            form = form.on_box(*box)
-        first_order = FirstOrderLP(self.complete) if self.formulation.first_order else None
-        self._take(Relaxation(form, self.solver, record.effort, first_order))
-        self._first_solve()
-        self._strengthen(exact=True)
-        self._follow()
-        self._strengthen(exact=False)
-        if self.formulation.sdp_first:
-            self._try_sdp()
-        if self.sdp.has_flattened:
-            self.work = min(self.work, self.sdp.work_after)
-            self.separators: Separators = [e for e in self.separators if e[0].exact or e[0].strong]
-        else:
-            self._multiply()
+        if not self._first_solve():
+            return
+        self._solve_programs(Role.CONE_SOLVE)
+        self._look_for_solutions()
+        self._solve_programs(Role.RELAXATOR)
+        sdp_is_late = not (self._sdp_on_trial and sdp_comes_first(self.relaxation.form))
+        if sdp_is_late or not self._try_sdp(late=False):
+            self._add_rlt_equations()
             self._cut(self.plan.schedule)
-        if self.complete:
+        if self.tightens:
             self._tighten()
-        if self.sdp.is_due_late:
-            self._try_sdp(late=True)
-        if self.complete:
-            secure(self.relaxation, record)
+        if self._sdp_deserves_another_try(sdp_is_late):
+            self._try_sdp(sdp_is_late)
 
-    def _try_sdp(self, late: bool = False) -> None:
-        if self.plan.auto and SDP in self.formulation.families and self.is_open:
-            self.sdp.run(self.loop, dict(self.separators)[SDP], self._follow, late)
+    @property
+    def unbounded_factors(self) -> tuple[str, ...]:
+        """The names of the variables in nonconvex terms that are still without a finite range."""
+        choice, relaxation = self.formulation.choice, self.record.relaxation
+        if relaxation is None or not choice.unbounded.size:
+            return ()
+        lower, upper = relaxation.form.model_box(relaxation.lower, relaxation.upper)
+        left = choice.unbounded[np.isinf(upper - lower)[choice.unbounded]]
+        return tuple(choice.form.model.names[j] for j in left)
 
-    def _take(self, relaxation: Relaxation) -> None:
-        formulation, warm = self.formulation, relaxation.solver == OUTER
-        families: list[Family] = list(formulation.families)
-        if self.complete:
-            exact = [family for family in formulation.exact if warm or not family.outer]
-            families = list(dict.fromkeys([*exact, *families]))
-        self.relaxation = relaxation
-        self.separators = separators(families, relaxation.form, self.rng)
-        self.loop = Loop(
-            relaxation, self.deadline, lambda found: self.record.note(relaxation, found), self.work
-        )
+    def tree_separators(self) -> Separators:
+        """The families that nodes need or gain from, and those whose cuts hold up the bound."""
+        binding = set(self.relaxation.binding(self.record.solution)[0].families)
+        return {
+            family: separator
+            for family, separator in self._active().items()
+            if family.role != Role.ROOT_ONLY
+            and (family.role != Role.OPTIONAL or family.local or family.name in binding)
+        }
 
-    def _first_solve(self) -> None:
-        record, relaxation = self.record, self.relaxation
-        solution = relaxation.solve(self.deadline)
-        if solution.bound == -math.inf and relaxation.is_warm and len(relaxation.form.cones):
-            cuts, _ = conic_cuts(relaxation.program(), self.deadline, record.effort)
-            relaxation.add(cuts, "cone")
-            solution = relaxation.solve(self.deadline)
+    @property
+    def _is_open(self) -> bool:
+        """Whether there is a solution to improve on, a gap to close, and time to do it."""
+        solution = self.record.solution
+        solved = solution.status == Status.OK and not self.deadline.passed
+        return solved and solution.bound < self.record.cutoff
+
+    @property
+    def _may_strengthen(self) -> bool:
+        """A search keeps part of its time for the tree."""
+        return self._is_open and not (self.searching and self._strengthening.passed)
+
+    def _active(self) -> Separators:
+        return {f: s for f, s in self._separators.items() if not (f == SDP and self._sdp_on_trial)}
+
+    def _note(self, solution: Solution) -> None:
+        self.record = self.record.with_solution(self.relaxation, solution, self.deadline.elapsed)
+        self.on_round(self.record)
+
+    def _use(self, relaxation: Relaxation, families: Sequence[Family]) -> None:
+        self.relaxation, self._loop = relaxation, CutLoop(relaxation, self.deadline, self.work)
+        self._separators = separators(families, relaxation.form, self.rng)
+
+    def _first_solve(self) -> bool:
+        """False if propagation alone leaves no point."""
+        form, record, deadline = self.formulation.choice.form, self.record, self.deadline
+        if self.tightens:
+            if (box := form.propagator()(form.lower, form.upper, record.cutoff)) is None:
+                self.record = record.with_bound(math.inf)
+                return False
+            form = form.on_box(*box)
+        first_order = FirstOrderLP(self.tightens) if self.tactics.first_order else None
+        relaxation = Relaxation(form, self.solver, record.effort, first_order)
+        self._use(relaxation, self.formulation.families)
+        solution = relaxation.solve(deadline)
+        if solution.bound == -math.inf and relaxation.is_warm and len(form.cones):
+            relaxation.add(conic_cuts(relaxation.program(), deadline, record.effort)[0], "cone")
+            solution = relaxation.solve(deadline)
         if record.mccormick == -math.inf and solution.status in (Status.OK, Status.INFEASIBLE):
-            record.mccormick = solution.bound
-        if solution.bound == -math.inf and not self.deadline.passed:
-            endless = has_improving_ray(relaxation.program(), self.deadline)
-            if endless or solution.status != Status.OK:
-                solution = Solution(Status.UNBOUNDED if endless else Status.SOLVER_ERROR)
-        record.note(relaxation, solution)
-        form = relaxation.form
-        boxed = np.isfinite(np.subtract(*form.model_box(form.lower, form.upper))[form.pairs]).all()
-        if solution.status == Status.UNBOUNDED and not boxed:
-            return  # the ray may break an x·y = 0, so it says nothing of the model
-        if solution.status not in (Status.OK, Status.INFEASIBLE) and record.bound == -math.inf:
-            record.status = solution.status
+            self.record = replace(record, mccormick=solution.bound)
+        if (solution.bound == -math.inf or not solution.safe) and not deadline.passed:
+            has_ray = has_improving_ray(relaxation.program(), deadline)
+            if has_ray or solution.status != Status.OK:
+                solution = Solution(Status.UNBOUNDED if has_ray else Status.SOLVER_ERROR)
+        self._note(solution)
+        # A ray is the model's own only if it leaves every nonconvex term as it is.
+        foreign_ray = solution.status == Status.UNBOUNDED and not form.has_bounded_links
+        failed = solution.status not in (Status.OK, Status.INFEASIBLE) and not foreign_ray
+        if failed and self.record.bound == -math.inf:
+            self.record = replace(self.record, status=solution.status)
+        return True
 
-    def _multiply(self) -> None:
-        """Try RLT's rows in batches, while each gains a good share of what they all have."""
-        record, multiples = self.record, self.formulation.multiples
-        first, work = record.solution.bound, record.effort.work + self.work / 2
-        while multiples and not multiples.is_complete and self.is_open:
-            before = record.solution.bound
-            priced = multiples.price(self.relaxation, record.solution, self.deadline.share(0.5))
+    def _look_for_solutions(self, guesses: Sequence[Vector] = ()) -> None:
+        record = self.record
+        if self.heuristics is not None and record.solution.status == Status.OK:
+            cutoff = self.heuristics.at_root(self.relaxation, record.solution, guesses)
+            record = self.record = replace(record, cutoff=min(record.cutoff, cutoff))
+        if self._is_enclosed or not (self._is_open and record.cutoff < math.inf):
+            return
+        self._is_enclosed = True  # the first cutoff can bound the columns that nothing else does
+        needs_box = len(self.relaxation.form.cones) or not record.safe
+        if needs_box and (solution := enclose(self.relaxation, record.cutoff, self.deadline)):
+            if solution.safe and solution.bound > -math.inf and not record.safe:
+                self.record = replace(record, bound=-math.inf)  # a safe one takes its place
+            self._note(solution)
+
+    def _add_rlt_equations(self) -> None:
+        """Price them in batches, while each adds a good share to what they have gained."""
+        equations, effort = self.formulation.equations, self.record.effort
+        first, work = self.record.solution.bound, effort.work + self.work / 2
+        while equations and not self.rlt_rows.all() and self._may_strengthen:
+            before, deadline = self.record.solution, self.deadline.share(0.5)
+            priced = price(equations, self.rlt_rows, self.relaxation, before, deadline)
             if priced is None:
                 return
-            relaxation, solution, multiples.active = priced
-            if (
-                relaxation.form.rows.shape[0]
-                > multiples.form.rows.shape[0] + multiples.active.sum()
-            ):
-                record.raise_bound(solution.bound, solution.safe)
-                relaxation = multiples.relaxation(multiples.active, relaxation)
+            relaxation, solution, tried, self.rlt_rows = priced
+            if tried.sum() > self.rlt_rows.sum():
+                self.record = self.record.with_bound(solution.bound, solution.safe)
+                relaxation = with_equations(equations, self.rlt_rows, relaxation)
                 solution = relaxation.solve(self.deadline)
-            self._take(relaxation)
-            record.note(relaxation, solution)
-            gained = solution.bound - before > 0.1 * (solution.bound - first) + 1e-9 * abs(before)
-            if multiples.fits_one_batch or not gained or record.effort.work > work:
+            self._use(relaxation, list(self._separators))
+            self._note(solution)
+            wanted = SETTINGS.root.min_batch_gain * (solution.bound - first)
+            paid = solution.bound - before.bound > wanted + 1e-9 * abs(before.bound)
+            if equations.fits_one_batch or not paid or effort.work > work:
                 return
 
     def _cut(self, schedule: Schedule) -> None:
-        """Rounds of the cheap families, and then the strong ones."""
+        """Rounds of the cheap families, and then those that solve a program."""
+        cheap = {f: s for f, s in self._active().items() if not f.role.solves_a_program}
+        if self._may_strengthen:
+            record = self.record
+            for solution in self._loop.rounds(record.solution, cheap, schedule, record.cutoff):
+                self._note(solution)
+                if not self._may_strengthen:
+                    break
+        self._solve_programs(Role.CONE_SOLVE)
+        self._solve_programs(Role.RELAXATOR)
+        self._look_for_solutions()
+
+    def _solve_programs(self, role: Role) -> None:
+        """Call each family of this role once. A relaxator that did not pay is skipped."""
+        for family, separator in self._active().items():
+            pays = self._gains.get(family, 1.0) >= SETTINGS.root.min_relaxator_gain
+            if family.role == role and (pays or role.is_required) and self._is_open:
+                before = self.record.solution
+                result = self._loop.round(before, {family: separator}, self.record.cutoff)
+                if result.solution is not None:
+                    self._note(result.solution)
+                    self._gains[family] = self._gain(before.bound, result.solution.bound)
+                if result.guesses:
+                    self._look_for_solutions(result.guesses)
+
+    def _try_sdp(self, late: bool) -> bool:
+        """Solve the SDP if that is affordable. True if the LP keeps its cuts."""
+        relaxation, effort, seconds = self.relaxation, self.record.effort, self.deadline.seconds
+        work = semidefinite.sdp_budget(relaxation, seconds, self.searching, late)
+        if not (work and self._is_open):
+            return False
+        before, cutoff, started = self.record.solution, self.record.cutoff, effort.work
+        pool, basis = relaxation.pool, relaxation.lp.basis if relaxation.is_warm else None
+        limited = CutLoop(relaxation, self.deadline.share(SETTINGS.root.sdp_share), work)
+        found = limited.separate(before, {SDP: self._separators[SDP]}, cutoff)
+        spent, result = effort.work - started, self._loop.resolve(before, found, cutoff)
+        if result.solution is not None:
+            self._note(result.solution)
+        self._look_for_solutions(result.guesses)
+        if result.solution is None:
+            self._sdp_bound = -math.inf if self.searching and spent else None
+            return False
+        if self.searching:
+            bound, cutoff = result.solution.bound, self.record.cutoff
+            if not semidefinite.sdp_dominates(before.bound, bound, cutoff, late):
+                self._sdp_bound = bound
+                if not self.deadline.passed:
+                    relaxation.load(pool, basis)
+                    self._note(relaxation.solve(self.deadline))
+                return False
+            self._sdp_on_trial, self.tactics = False, semidefinite.relying_on_sdp(self.tactics)
+        self.work = min(self.work, semidefinite.work_after_sdp(spent, self.searching))
+        self._separators = {
+            f: s for f, s in self._separators.items() if f.role.is_required or f == SDP
+        }
+        return True
+
+    def _sdp_deserves_another_try(self, late: bool) -> bool:
+        """After a failed trial, only if a better solution shows that it dominates after all."""
         record = self.record
-        cheap = [entry for entry in self.separators if not entry[0].strong]
-        if self.is_open:
-            self.loop.run(record.solution, cheap, schedule, record.cutoff)
-        self._strengthen(exact=True)
-        self._strengthen(exact=False)
-        self._follow()
-
-    def _strengthen(self, exact: bool) -> None:
-        """Call each strong family once, unless its last call did not pay."""
-        record, loop = self.record, self.loop
-        for entry in self.separators:
-            family, before = entry[0], record.solution.bound
-            due = family.exact or self.gains.get(family.name, 1.0) >= STRONG_GAIN
-            due &= family != SDP or self.sdp.leads or not self.plan.auto
-            if family.strong and family.exact == exact and due and self.is_open:
-                if found := loop.separate(record.solution, [entry], 0, record.cutoff):
-                    loop.resolve(record.solution, found, record.cutoff)
-                    self.gains[family.name] = self._share(before)
-                if loop.guesses:
-                    self._follow()
-
-    def _follow(self) -> None:
-        if self.primal is not None and self.record.solution.status == Status.OK:
-            self.primal.follow(self.relaxation, self.record.solution, self.loop.guesses)
-        self.loop.guesses.clear()
-        if not self.is_enclosed and self.is_open and self.record.cutoff < math.inf:
-            self.is_enclosed = True
-            if len(self.relaxation.form.cones) or not self.record.safe:
-                enclose(self.relaxation, self.record)
+        return self._sdp_on_trial and (
+            self._sdp_bound is None
+            or semidefinite.sdp_dominates(
+                record.solution.bound, self._sdp_bound, record.cutoff, late
+            )
+        )
 
     def _tighten(self) -> None:
-        """The delayed families take no part: their rounds would cost more than the nodes saved."""
-        self.separators = [entry for entry in self.separators if not entry[0].delay]
-        record, left = self.record, 1.0
-        work = record.effort.work + self.work
-        for _ in range(PASSES):
-            if not self.is_open or self._is_exact():
+        """Passes of tightening and cuts. Root-only families would cost more than they save."""
+        root, effort, tactics = SETTINGS.root, self.record.effort, self.tactics
+        self._separators = {f: s for f, s in self._separators.items() if f.role != Role.ROOT_ONLY}
+        deadline = self._strengthening if self.searching else self.deadline
+        schedule = Schedule(
+            root.rounds_per_pass, lambda b: len(b) > 2 and self._gain(*b[-2:]) < root.min_round_gain
+        )
+        end, size = effort.work + self.work, 1.0  # of the box, since RLT was last priced
+        for _ in range(root.passes):
+            before, cutoff = self.record.solution, self.record.cutoff
+            work = tactics.pass_work if cutoff < math.inf else tactics.pass_work_without_cutoff
+            work = min(work, end - effort.work)
+            if work <= 0 or not self._may_strengthen or self._is_exact():
                 return
-            before, relaxation, cutoff = record.solution.bound, self.relaxation, record.cutoff
-            allowed = min(self.formulation.obbt[cutoff < math.inf], work - record.effort.work)
-            if allowed <= 0:
-                return
-            shrinkage = tighten(relaxation, record.solution, cutoff, self.deadline, allowed)
-            if shrinkage is None:
-                return record.note(relaxation, Solution(Status.INFEASIBLE, math.inf))
-            record.note(relaxation, relaxation.solve(self.deadline))
-            left *= 1 - shrinkage
-            if left < 1 - REPRICE:
-                self._multiply()
-                left = 1.0
-            self._cut(_until_slow(cutoff, record.mccormick))
-            if self._share(before) < GAIN and shrinkage < SHRINKAGE:
+            if (shrinkage := tighten(self.relaxation, before, cutoff, deadline, work)) is None:
+                return self._note(Solution(Status.INFEASIBLE, math.inf))
+            self._note(self.relaxation.solve(self.deadline))
+            size *= 1 - shrinkage
+            if size < 1 - root.repricing_shrinkage:
+                self._add_rlt_equations()
+                size = 1.0
+            self._cut(schedule)
+            gained = self._gain(before.bound, self.record.solution.bound)
+            if gained < root.min_gain and shrinkage < root.min_shrinkage:
                 return
 
     def _is_exact(self) -> bool:
         """Without a cutoff, a solution with no errors is optimal for the continuous model."""
+        errors = self.relaxation.form.errors(self.record.solution.values)
+        return self.record.cutoff == math.inf and not errors.max(initial=0.0) > 1e-9
+
+    def _gain(self, before: float, after: float) -> float:
+        """A share of the gap; without a cutoff, of all that the root has gained."""
         record = self.record
-        errors = self.relaxation.form.errors(record.solution.values)
-        return record.cutoff == math.inf and not errors.max(initial=0.0) > 1e-9
-
-    def _share(self, before: float) -> float:
-        """What the bound has gained: of the gap that was left, or else of all its gains."""
-        record = self.record
-        after = max(record.solution.bound, before)
-        return _share(before, after, record.cutoff, record.mccormick)
-
-    def useful(self) -> Separators:
-        """The families for the nodes: the exact ones, and those whose cuts held up the root."""
-        pool, _ = self.relaxation.binding(self.record.solution)
-        names = {*pool.families, *(family.name for family in self.formulation.exact)}
-        names |= {SDP.name} if self.sdp.leads else set()
-        return [
-            (family, separator)
-            for family, separator in self.separators
-            if (family.name in names or family.in_tree) and not family.delay
-        ]
-
-
-def _share(before: float, after: float, cutoff: float, first: float) -> float:
-    whole = cutoff - before if cutoff < math.inf else after - first
-    return (after - before) / whole if 0 < whole < math.inf else float(after > before)
-
-
-def _until_slow(cutoff: float, first: float) -> Schedule:
-    """Up to ten rounds, while each gains a hundredth."""
-    return Schedule(10, lambda b: len(b) > 2 and _share(b[-2], b[-1], cutoff, first) < 0.01)
+        if record.cutoff < math.inf:
+            return gain(before, after, record.cutoff)
+        whole = after - record.mccormick
+        return max(after - before, 0.0) / whole if 0 < whole < math.inf else float(after > before)

@@ -15,7 +15,7 @@ from bilinsoc.model.arrays import Indices, Vector, entry_rows, normalised, row_s
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
 from bilinsoc.model.substitution import Substitution, column_map
-from bilinsoc.relaxation.record import RootBound
+from bilinsoc.relaxation.record import RootRecord
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
 
@@ -36,7 +36,7 @@ CHECK_SECONDS = 0.5
 SLIVER = 1e-6
 
 
-def strengthened(problem: Problem, root: RootBound) -> Problem:
+def strengthened(problem: Problem, root: RootRecord) -> Problem:
     """`problem` is the root's presolved model, or the user's. It keeps its optimum and its
     variables, rows and products, which come first; conic cuts add variables, and RLT products."""
     relaxation, presolved = root.relaxation, root.presolved
@@ -67,7 +67,7 @@ def _boxed(problem: Problem, lower: Vector, upper: Vector) -> Problem:
     return replace(problem, lower=lower, upper=upper)
 
 
-def _moves(root: RootBound, relaxation: Relaxation) -> bool:
+def _moves(root: RootRecord, relaxation: Relaxation) -> bool:
     """Whether the bound is above what the model's box gives by itself."""
     uncut = root.mccormick
     plain = relaxation.form.plain_on(relaxation.lower, relaxation.upper)

@@ -1,1 +1,1 @@
-"""Global solutions: local search, branch and cut, and the hand-off to SCIP or Gurobi."""
+"""The native engine: branch and cut with safe bounds, its heuristics' schedule, and its workers."""

@@ -6,30 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilinsoc.forms.form import Candidates, Side
+from bilinsoc.forms.tactics import Tactics
 from bilinsoc.lp.program import Solution
 from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.settings.work import SECOND
-
-# A side's promise counts as at least this share of the other's, so that a zero does not decide.
-LOPSIDED = 0.05
-
-# A way to branch is reliable once each of its sides has been seen this often.
-RELIABLE = 2
-
-# Strong branching tries at most so many candidates at a node, gives up after so many that are no
-# better, and stops each LP after so many iterations.
-TRIED, PATIENCE, ITERATIONS = 10, 4, 60
-
-# It may take this much work, and this share of all the rest.
-FIRST_WORK, SHARE = 0.1 * SECOND, 0.5
+from bilinsoc.settings import SETTINGS
 
 
 @dataclass(frozen=True)
 class Branch:
-    """Two children, and for each a bound and the error that it mends. `number` is the form's."""
+    """A split into two children.
+
+    Attributes:
+        bounds: a bound for each child.
+        errors: how far the LP's point is from each child.
+        number: of the branching candidate in the form's own numbering, or −1 if it is none.
+    """
 
     sides: tuple[Side, Side]
     bounds: tuple[float, float]
@@ -38,12 +32,18 @@ class Branch:
 
 
 class Pseudocosts:
-    """For each side of each way to branch: the gains seen, the errors that they mended, and how
-    many there were. The table adds up, so that workers can pool what they have learnt."""
+    """The gain in bound per unit of error, for each child of each branching candidate.
+
+    `table` has three layers: the sums of the gains, the sums of the errors, and the counts. In each
+    there is a column for each candidate, and then one for each kind of candidate.
+    """
 
     def __init__(self, kinds: Indices) -> None:
         self.kinds, self.count = kinds, kinds.size
-        self.table = np.zeros((3, 2, kinds.size + kinds.max(initial=0) + 1))  # then each kind's sum
+        self.table = np.zeros((3, 2, kinds.size + kinds.max(initial=0) + 1))
+
+    def add(self, table: Vector) -> None:
+        self.table += table
 
     def learn(self, branch: Branch, side: int, gain: float) -> None:
         if branch.number >= 0 and math.isfinite(gain):
@@ -51,21 +51,23 @@ class Pseudocosts:
             self.table[:, side, branch.number] += seen
             self.table[:, side, self.count + self.kinds[branch.number]] += seen
 
-    def promise(self, candidates: Candidates) -> Vector:
-        """The gain to expect on each side. Each starts with one branching at its kind's rate."""
+    def expected_gains(self, candidates: Candidates) -> Vector:
+        """A row for each child. A candidate's rate starts from the mean of its kind."""
         numbers, errors = candidates
         gains, mended, _ = self.table[:, :, numbers]
         totals = self.table[:2, :, self.count + self.kinds[numbers]] + 1e-30
         return (gains + errors * totals[0] / totals[1]) / (mended + errors) * errors
 
     def is_reliable(self, numbers: Indices) -> np.ndarray:
-        return self.table[2][:, numbers].min(axis=0) >= RELIABLE
+        return self.table[2][:, numbers].min(axis=0) >= SETTINGS.tree.reliable
 
 
 class Brancher:
-    def __init__(self, kinds: Indices, lookahead: bool) -> None:
-        self.pseudocosts, self.lookahead = Pseudocosts(kinds), lookahead
-        self.spent, self.first_work = 0.0, FIRST_WORK
+    """Strong branching may take `first_work`, and then a share of the tree's other work."""
+
+    def __init__(self, kinds: Indices, tactics: Tactics, first_work: float) -> None:
+        self.pseudocosts, self.is_strong = Pseudocosts(kinds), tactics.strong_branching
+        self.spent, self.first_work = 0.0, first_work
 
     def choose(
         self,
@@ -75,26 +77,26 @@ class Brancher:
         cutoff: float,
         deadline: Deadline,
     ) -> Branch | None:
-        """The branch of the box whose sides promise the largest product of gains, if any."""
-        form, bound = relaxation.form, solution.bound
+        """The branch with the largest product of its children's expected gains, if any."""
+        form, bound, settings = relaxation.form, solution.bound, SETTINGS.tree
         numbers, errors = candidates = form.candidates(solution, *box)
         if not numbers.size:
             return None
-        scores = _score(self.pseudocosts.promise(candidates))
+        scores = _score(self.pseudocosts.expected_gains(candidates))
 
         def branch(k: int) -> Branch:
             sides = form.split(int(numbers[k]), solution.values, *box)
             return Branch(sides, (bound, bound), (errors[0, k], errors[1, k]), int(numbers[k]))
 
-        allowed = self.first_work + SHARE * (relaxation.effort.work - self.spent)
-        if not self.lookahead or numbers.size == 1 or self.spent > allowed or bound == -math.inf:
+        allowed = self.first_work + settings.strong_share * (relaxation.effort.work - self.spent)
+        if not self.is_strong or numbers.size == 1 or self.spent > allowed or bound == -math.inf:
             return branch(int(scores.argmax()))
-        ranked = np.argsort(-scores, kind="stable")[: 2 * TRIED]
+        ranked = np.argsort(-scores, kind="stable")[: 2 * settings.strong_candidates]
         reliable = self.pseudocosts.is_reliable(numbers[ranked])
         best, best_score, waited = branch(ranked[0]), -1.0, 0
         if reliable.any():
             best, best_score = branch(k := ranked[reliable][0]), scores[k]
-        for k in ranked[~reliable][:TRIED]:
+        for k in ranked[~reliable][: settings.strong_candidates]:
             tried = self._probe(relaxation, branch(k), box, cutoff, deadline)
             if max(tried.bounds) >= cutoff:
                 return tried
@@ -102,7 +104,7 @@ class Brancher:
             waited += 1
             if score > best_score:
                 best, best_score, waited = tried, score, 0
-            if waited >= PATIENCE or deadline.passed:
+            if waited >= settings.strong_lookahead or deadline.passed:
                 break
         return best
 
@@ -119,7 +121,7 @@ class Brancher:
         for side in (0, 1):
             found = Solution(Status.INFEASIBLE, math.inf)
             if relaxation.narrow(*branch.sides[side].of(*box), cutoff):
-                found = relaxation.solve(deadline, cutoff, ITERATIONS)
+                found = relaxation.solve(deadline, cutoff, SETTINGS.tree.strong_iterations)
                 relaxation.load(relaxation.pool, basis)
             self.pseudocosts.learn(branch, side, min(found.bound, cutoff) - bounds[side])
             if found.safe:
@@ -129,5 +131,5 @@ class Brancher:
 
 
 def _score(gains: Vector) -> Vector:
-    floor = LOPSIDED * np.maximum(gains[0], gains[1])
+    floor = SETTINGS.tree.min_child_gain * np.maximum(gains[0], gains[1])
     return np.sqrt(np.maximum(gains[0], floor)) * np.sqrt(np.maximum(gains[1], floor))

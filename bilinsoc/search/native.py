@@ -1,182 +1,191 @@
-"""The native engine: heuristics, the root, and then branch and cut, all with safe bounds."""
+"""The native engine: a first solution, the root, and then branch and cut, all with safe bounds."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from bilinsoc.errors import UnboundedProductError
-from bilinsoc.heuristics.primal import WIDE_WORK, Primal
+from bilinsoc.cuts.interface import Purpose
+from bilinsoc.forms.choice import has_local_search
 from bilinsoc.lp.program import Effort
+from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
-from bilinsoc.presolve.presolved import presolve
-from bilinsoc.relaxation.formulation import Formulation, formulate, has_wide_box
-from bilinsoc.relaxation.plan import Plan
-from bilinsoc.relaxation.record import RootBound
+from bilinsoc.presolve.presolved import Presolved, presolve
+from bilinsoc.relaxation.formulation import formulate
+from bilinsoc.relaxation.plan import Plan, plan
+from bilinsoc.relaxation.record import RootRecord
 from bilinsoc.relaxation.root import Root
+from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.search.parallel import Coordinator, Workers
-from bilinsoc.search.pricing import Pricing
-from bilinsoc.search.setting import Setting
+from bilinsoc.search.pricing import TreePricing
+from bilinsoc.search.primal import HeuristicScheduler
+from bilinsoc.search.setup import TreeSetup
 from bilinsoc.search.tree import Tree
-from bilinsoc.settings.work import SECOND
-from bilinsoc.state.incumbent import Incumbent
-
-# The root may take this share of the time, which leaves some to use its solution. Its tightening
-# may take the second share, as work, but no more than so many seconds' worth.
-ROOT_SHARE, TIGHTENING_SHARE, MOST_TIGHTENING = 0.8, 0.25, 30.0
-
-# The work for a first solution whose objective is to bound a factor that nothing else does.
-ENDLESS_WORK = 0.1 * SECOND
-
-# Workers join after this much work: by then they have started, and the pseudocosts are known.
-ALONE = 0.5 * SECOND
+from bilinsoc.settings import SETTINGS
+from bilinsoc.state.state import State
 
 
-class Native:
-    """A search that can be paused and resumed. It reports to the incumbent.
+class NativeEngine:
+    """A search that can be paused and resumed. It reports its bounds and solutions to `state`.
 
-    `verdict` is None until the search has ended by itself.
+    `solve_root` and `search` return a verdict, or None if the search can go on. SOLVER_ERROR
+    means that it has run out of nodes without closing the gap.
+
+    Args:
+        root_share: of the time limit, for which the root waits for a first solution.
     """
 
-    def __init__(self, incumbent: Incumbent, plan: Plan, rng: np.random.Generator) -> None:
-        self.incumbent, self.plan, self.rng = incumbent, plan, rng
-        self.primal, self.effort = Primal(incumbent, rng), Effort()
-        self.root: Root | None = None
-        self.record: RootBound | None = None
-        self.tree: Tree | None = None
-        self.pricing: Pricing | None = None
-        self.verdict: Status | None = None
-        self.lifted, self.safe = False, True
-
-    @property
-    def is_sure(self) -> bool:
-        """Whether safe bounds alone have settled the matter."""
-        incumbent = self.incumbent
-        return (
-            incumbent.proved == math.inf or incumbent.gap_of(incumbent.proved) <= incumbent.target
+    def __init__(
+        self, state: State, plan: Plan, rng: np.random.Generator, root_share: float = 0.0
+    ) -> None:
+        self.state, self.plan, self.rng, self.effort = state, plan, rng, Effort()
+        self.heuristics = HeuristicScheduler(
+            state.incumbent, state.deadline, rng, state.is_closed, root_share
         )
+        self.root: Root | None = None
+        self.tree: Tree | None = None
+        self._pricing: TreePricing | None = None
 
-    def solve_root(self, share: float = ROOT_SHARE, work: float | None = None) -> None:
-        """Raises UnboundedProductError if a factor has no bound, even with the incumbent's help."""
-        incumbent, deadline = self.incumbent, self.incumbent.deadline
-        record = RootBound(incumbent.presolved, deadline.share(share), effort=self.effort)
-        record.on_round = lambda _: incumbent.raise_bound(record.bound, record.safe)
-        formulation, self.record = self._formulation(record), record
+    def find_first_solution(self) -> None:
+        """Its objective prunes from the start, and may bound what nothing else does."""
+        if not has_local_search(self.state.model):
+            self.heuristics.find_first(SETTINGS.schedule.first_solution_share)
+
+    def solve_root(
+        self, work: float, deadline: Deadline, needs_factors: bool = False
+    ) -> Status | None:
+        """`work` is for tightening. `needs_factors` asks for the lifted form."""
+        state, cutoff, self.tree = self.state, self.state.incumbent.cutoff, None
+        formulation = formulate(
+            state.model, self.plan, Purpose(True), cutoff, deadline, self.effort, needs_factors
+        )
         if formulation is None:
-            record.raise_bound(math.inf)
-        else:
-            self.primal.suit(formulation)
-            seconds = min(TIGHTENING_SHARE * deadline.seconds, MOST_TIGHTENING)
-            work = SECOND * seconds if work is None else work
-            self.root = Root(record, formulation, self.plan, self.rng, work, primal=self.primal)
-            self.root.run()
-        self.safe = record.safe and record.safe_box
-        incumbent.raise_bound(record.bound, record.safe)
-        if record.status == Status.UNBOUNDED:
-            self.verdict = self._unbounded_if_feasible()
-        self._judge(exhausted=record.bound >= record.cutoff)
+            state.raise_bound(cutoff, safe=True)
+            return state.verdict
+        self.heuristics.use_form(formulation.choice)
+        record = RootRecord(state.presolved, self.effort, cutoff=cutoff)
+        self.root = Root(
+            *(formulation, record, self.plan, deadline, self.rng, work),
+            heuristics=self.heuristics,
+            on_round=lambda latest: state.raise_bound(latest.bound, latest.safe),
+        )
+        self.root.run()
+        record = self.root.record
+        state.raise_bound(record.bound, record.safe)
+        if state.verdict is None and record.status == Status.UNBOUNDED:
+            return self._unbounded_if_feasible()
+        is_stuck = record.relaxation is None or record.bound >= record.cutoff
+        return state.verdict or (self._after_exhaustion() if is_stuck else None)
 
-    def search(self, work: float = math.inf, workers: Workers | None = None) -> None:
-        """Branch for about so much work, or until the deadline or the verdict.
+    def search(self, work: float = math.inf, workers: Workers | None = None) -> Status | None:
+        """Branch for about so much work, or until the deadline.
 
         With workers it must be the last call, since their tasks are called off at its end.
         """
-        incumbent, end = self.incumbent, self.effort.work + work
-        coordinator: Coordinator | None = None
-        try:
-            while self.verdict is None and self.effort.work < end and not incumbent.deadline.passed:
-                tree = self.tree = self.tree or self._planted()
-                if self.pricing is not None and self.pricing.is_due(tree):
-                    self.pricing.price(tree)
-                if coordinator is not None and coordinator.tree is tree:
-                    coordinator.step()
-                elif workers is not None and self._is_worth_sharing(tree, workers):
-                    coordinator = Coordinator(tree, workers, self.rng)
-                elif tree.has_nodes:
-                    tree.step()
-                    if tree.latest is not None:
-                        self.primal.spend(tree.solver.relaxation, tree.latest, tree.box)
-                self._take_stock(tree)
-        finally:
-            if coordinator is not None:
-                coordinator.finish()
-        if coordinator is not None and self.verdict is None:
-            self._take_stock(coordinator.tree)
+        state, end, verdict = self.state, self.effort.work + work, self.state.verdict
+        while verdict is None and self.effort.work < end and not state.deadline.passed:
+            tree = self.tree = self.tree or self._new_tree()
+            if workers is not None and self._is_worth_sharing(tree, workers):
+                self._search_with(Coordinator(tree, workers), tree)
+            elif len(tree.queue):
+                self._step(tree)
+            self._report_bound(tree)
+            verdict = state.verdict or (
+                self._after_exhaustion() if tree.queue.is_exhausted else None
+            )
+        return verdict
 
-    def _is_worth_sharing(self, tree: Tree, workers: Workers) -> bool:
-        return len(tree.queue) >= min(2 * workers.count, 16) and self.effort.work > ALONE
-
-    def _take_stock(self, tree: Tree) -> None:
-        self.incumbent.raise_bound(tree.bound, self.safe and tree.solver.safe)
-        self._judge(exhausted=not tree.is_open)
-
-    def _planted(self) -> Tree:
-        """A tree whose root is solved and branched on. It has an LP of its own, because the root's
-        box and cuts may yet go to another solver."""
+    def _new_tree(self) -> Tree:
+        """It has an LP of its own, because the root's box and cuts may yet go to another solver."""
         root = self.root
         assert root is not None
-        relaxation, formulation, useful = root.relaxation, root.formulation, root.useful()
-        setting = Setting(
+        relaxation, separators = root.relaxation, root.tree_separators()
+        setup = TreeSetup(
             form=replace(relaxation.form, lower=relaxation.lower, upper=relaxation.upper),
-            families=tuple(family for family, _ in useful),
+            families=tuple(separators),
             pool=relaxation.pool,
-            lookahead=formulation.lookahead and not root.sdp.leads,
-            node_gain=formulation.node_gain,
-            obbt_gain=math.inf if root.sdp.leads else formulation.obbt_gain,
-            plunge=formulation.plunge,
-            first_order=formulation.first_order,
-            own_columns=formulation.form.cost.size,
+            tactics=root.tactics,
+            own_columns=root.formulation.choice.form.cost.size,
         )
-        tree, multiples = Tree(setting, self.primal, self.effort, useful), formulation.multiples
-        tree.solver.relaxation.load(relaxation.pool, relaxation.lp.basis)
-        self.pricing = None if multiples is None else Pricing(multiples, self.effort.work)
-        solution = tree.solver.solve(relaxation.lower, relaxation.upper, None)
-        tree.branch(solution, root.record.solution.bound)
+        tree, equations = (
+            Tree(setup, self.heuristics, self.effort, separators),
+            root.formulation.equations,
+        )
+        due = 1.25 * self.effort.work + SETTINGS.tree.pricing_interval
+        self._pricing = TreePricing(equations, root.rlt_rows, due) if equations else None
+        solution = root.record.solution
+        tree.start(relaxation.lp.basis, solution.bound if solution.safe else -math.inf)
         return tree
 
-    def _formulation(self, record: RootBound) -> Formulation | None:
-        model, primal = self.incumbent.problem, self.primal
-        if has_wide_box(model):
-            primal.explore(WIDE_WORK)
-        for last_try in (False, True):
-            record.cutoff = primal.cutoff
-            options = {"lifted": self.lifted, "searching": True}
-            try:
-                return formulate(
-                    model, self.plan, record.deadline, self.effort, record.cutoff, **options
-                )
-            except UnboundedProductError:
-                if last_try:
-                    raise
-            primal.explore(ENDLESS_WORK)
-        return None
+    def _step(self, tree: Tree) -> None:
+        if self._pricing is not None:
+            self._pricing.step(tree)
+        before, guide = tree.node_count, tree.step()
+        self.state.log.count_nodes(tree.node_count - before)
+        if guide is not None:
+            self.heuristics.at_node(tree.setup.form, guide, self.effort.work)
 
-    def _judge(self, exhausted: bool) -> None:
-        incumbent = self.incumbent
-        if self.verdict is not None:
-            return
-        if incumbent.closed:
-            self.verdict = Status.OPTIMAL
-        elif incumbent.bound == math.inf:
-            self.verdict = Status.INFEASIBLE
-        elif exhausted and not incumbent.deadline.passed:
-            if self.root is not None and self.root.formulation.reduced is not None:
-                self.lifted, self.tree = True, None  # it copes with ranges that the other cannot
-                self.solve_root()
-            else:
-                self.verdict = Status.SOLVER_ERROR
+    def _is_worth_sharing(self, tree: Tree, workers: Workers) -> bool:
+        enough_nodes = len(tree.queue) >= min(2 * workers.count, 16)
+        return enough_nodes and self.effort.work > SETTINGS.tree.work_alone
 
-    def _unbounded_if_feasible(self) -> Status | None:
-        """The relaxation has a ray, on which every product stays as it is."""
-        incumbent = self.incumbent
-        model = incumbent.problem
-        self.safe = False
-        if incumbent.point is not None:
+    def _search_with(self, coordinator: Coordinator, tree: Tree) -> None:
+        state, counted = self.state, 0
+        try:
+            while not (state.verdict or tree.queue.is_exhausted or state.deadline.passed):
+                if self._pricing is not None:
+                    self._pricing.step(tree)
+                coordinator.step()
+                state.log.count_nodes(coordinator.node_count - counted)
+                counted = coordinator.node_count
+                self._report_bound(tree)
+        finally:
+            coordinator.finish()
+            state.log.count_nodes(coordinator.node_count - counted)
+
+    def _report_bound(self, tree: Tree) -> None:
+        """Without a cutoff, only proofs of infeasibility have closed nodes, and they are safe."""
+        self.state.raise_bound(tree.bound, tree.safe or tree.bound == math.inf)
+
+    def _after_exhaustion(self) -> Status | None:
+        """Retry in the lifted form: one without factors loses accuracy on very wide ranges."""
+        assert self.root is not None
+        if self.state.deadline.passed:
+            return None
+        if self.root.formulation.choice.form.has_factors:
+            return Status.SOLVER_ERROR
+        deadline = self.state.deadline.share(SETTINGS.schedule.root_share)
+        return self.solve_root(self.root.work, deadline, needs_factors=True)
+
+    def _unbounded_if_feasible(self) -> Status:
+        """The relaxation has a ray that leaves every nonconvex term as it is."""
+        state, model = self.state, self.state.model
+        if state.incumbent.point is not None:
             return Status.UNBOUNDED
         flat = replace(model, cost=0 * model.cost, product_cost=0 * model.product_cost)
-        search = Native(Incumbent(presolve(flat), 1.0, incumbent.deadline), self.plan, self.rng)
-        search.solve_root()
-        search.search()
-        if search.verdict == Status.INFEASIBLE:
-            incumbent.raise_bound(math.inf, search.incumbent.proved == math.inf)
-        return Status.UNBOUNDED if search.verdict == Status.OPTIMAL else search.verdict
+        found, verdict = solve_natively(presolve(flat), 1.0, state.deadline, self.rng)
+        if verdict == Status.INFEASIBLE:
+            state.raise_bound(math.inf, safe=True)
+        elif found.incumbent.best is not None:
+            is_feasible = state.incumbent.accepts(found.incumbent.best.user_point)
+            return Status.UNBOUNDED if is_feasible else Status.SOLVER_ERROR
+        return verdict or state.deadline.status
+
+
+def solve_natively(
+    presolved: Presolved,
+    gap: float,
+    deadline: Deadline,
+    rng: np.random.Generator,
+    work: float = math.inf,
+    start: Vector | None = None,
+) -> tuple[State, Status | None]:
+    """A search with a state of its own, for about so much work. `start` is a presolved point."""
+    state, schedule = State(presolved, gap, deadline), SETTINGS.schedule
+    engine = NativeEngine(state, plan("auto", presolved.model), rng, schedule.root_solution_share)
+    if start is not None:
+        state.incumbent.offer(start)
+    engine.find_first_solution()
+    root_work = min(work / 2, SETTINGS.root.work_for_bound)
+    verdict = engine.solve_root(root_work, deadline.share(schedule.root_share))
+    return state, verdict or engine.search(work)

@@ -1,171 +1,165 @@
-"""Bound one node: narrow its box, solve, and cut for as long as each kind of cut pays."""
+"""Bound one node: narrow its box, solve its LP, and cut for as long as each kind of cut pays."""
 
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from bilinsoc.heuristics.primal import Primal
+from bilinsoc.cuts.interface import Role
+from bilinsoc.forms.tactics import Tactics
 from bilinsoc.lp.program import Solution
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
-from bilinsoc.relaxation.loop import Loop, Schedule, Separators
+from bilinsoc.relaxation.gain import gain
+from bilinsoc.relaxation.loop import CutLoop, Schedule, Separators
 from bilinsoc.relaxation.relaxation import Relaxation
-from bilinsoc.relaxation.tightening import tighten
-from bilinsoc.search.setting import Setting
+from bilinsoc.relaxation.tighten import tighten
+from bilinsoc.search.primal import HeuristicScheduler
+from bilinsoc.settings import SETTINGS
 
-# What a node costs beside its LPs.
-NODE_WORK = 1e4
-
-# Tangents are added for at most so many rounds, while each closes this share of the node's gap.
-ROUNDS, ROUND_GAIN = 6, 0.05
-
-# A strong family pays if it closes this share of the node's gap. Less is asked of the SDP, because
-# its old cuts leave the LP too flat to gain by itself.
-STRONG_GAIN, SDP_GAIN = 0.25, 0.02
-
-# Cuts that did not pay sit out twice as many nodes as the last time, but no more than this.
-LONGEST_WAIT = 200
-
-NOTHING_LEFT = Solution(Status.INFEASIBLE, math.inf)
+EMPTY = Solution(Status.INFEASIBLE, math.inf)
 
 
 @dataclass
-class Turn:
-    """A step, such as some separators, taken less and less often while it closes under `needed`."""
+class Backoff:
+    """Skips a costly step at more and more nodes while it fails to close `min_gain` of the gap."""
 
-    separators: Separators
-    needed: float
-    wait: int = 0
-    left: int = 0
+    min_gain: float
+    interval: int = 0
+    skips_left: int = 0
 
-    def is_due(self) -> bool:
-        self.left -= 1
-        return self.left < 0
+    def take_turn(self) -> bool:
+        """Count one node, and say whether the step is to run there."""
+        self.skips_left -= 1
+        return self.skips_left < 0
 
-    def judge(self, share: float) -> None:
-        paid = share >= self.needed
-        self.left = self.wait = self.wait // 4 if paid else min(2 * self.wait + 1, LONGEST_WAIT)
+    def record(self, gained: float) -> None:
+        longer = min(2 * self.interval + 1, SETTINGS.tree.longest_backoff)
+        self.skips_left = self.interval = self.interval // 4 if gained >= self.min_gain else longer
 
 
 class NodeSolver:
-    """`safe` stays true while every bound has been."""
+    """Solves nodes one after another on one relaxation.
+
+    Attributes:
+        backoffs: for the optional families, for OBBT, and for each family that solves a program.
+        safe: true while every bound has been.
+    """
 
     def __init__(
-        self, relaxation: Relaxation, separators: Separators, setting: Setting, primal: Primal
+        self,
+        relaxation: Relaxation,
+        separators: Separators,
+        tactics: Tactics,
+        heuristics: HeuristicScheduler,
+        backoffs: list[Backoff] | None = None,
     ) -> None:
-        needed, obbt_gain = setting.node_gain, setting.obbt_gain
-        self.relaxation, self.primal, self.deadline = relaxation, primal, primal.deadline
-        self.loop, self.safe = Loop(relaxation, self.deadline), True
-        cheap = [entry for entry in separators if not entry[0].strong]
-        self.exact = [entry for entry in cheap if entry[0].exact]
-        self.optional = Turn([entry for entry in cheap if not entry[0].exact], needed)
-        self.strong = [
-            Turn([entry], STRONG_GAIN if entry[0].exact else SDP_GAIN)
-            for entry in separators
-            if entry[0].strong
+        self.relaxation, self.tactics, self.heuristics = relaxation, tactics, heuristics
+        self.incumbent, self.deadline = heuristics.incumbent, heuristics.deadline
+        self.loop, self.safe = CutLoop(relaxation, self.deadline), True
+        self.envelope = {f: s for f, s in separators.items() if f.role == Role.ENVELOPE}
+        self.local = {f: s for f, s in self.envelope.items() if f.local}
+        self.optional = {f: s for f, s in separators.items() if f.role == Role.OPTIONAL}
+        self.programs = {f: s for f, s in separators.items() if f.role.solves_a_program}
+        tree = SETTINGS.tree
+        gains = [
+            tree.min_conic_gain if f.role.is_required else tree.min_sdp_gain for f in self.programs
         ]
-        self.obbt = Turn((), obbt_gain)
-        self.turns = (self.optional, self.obbt, *self.strong)
-        self.rounds = ROUNDS if needed else 1
+        gains = [tactics.min_cut_gain, tactics.min_obbt_gain, *gains]
+        self.backoffs = backoffs or [Backoff(each) for each in gains]
 
-    @property
-    def waits(self) -> list[tuple[int, int]]:
-        """What the turns have learnt, which passes from task to task."""
-        return [(turn.wait, turn.left) for turn in self.turns]
-
-    @waits.setter
-    def waits(self, waits: list[tuple[int, int]]) -> None:
-        for turn, state in zip(self.turns, waits, strict=True):
-            turn.wait, turn.left = state
-
-    def solve(self, lower: Vector, upper: Vector, near: Solution | None) -> Solution:
-        """`near` is the parent's solution, at which the new box's chords are known to be needed."""
-        relaxation, primal = self.relaxation, self.primal
-        relaxation.effort.work += NODE_WORK
-        if not relaxation.narrow(lower, upper, primal.cutoff):
-            return NOTHING_LEFT
-        if near is not None:
-            local = [entry for entry in self.exact if entry[0].local]
-            for family, cuts in self.loop.separate(near, local) if local else ():
-                relaxation.add(cuts, family.name)
-        solution = self._noted(relaxation.solve(self.deadline, primal.cutoff))
+    def solve(self, lower: Vector, upper: Vector, parent: Solution | None) -> Solution:
+        """The solution on a box. Local cuts that the `parent`'s solution violates go in first."""
+        relaxation, rounds = self.relaxation, self.tactics.node_rounds
+        optional, obbt, *programs = self.backoffs
+        relaxation.effort.work += SETTINGS.tree.node_work
+        if not relaxation.narrow(lower, upper, self.incumbent.cutoff):
+            return EMPTY
+        if parent is not None and self.local:
+            for family, found in self.loop.separate(parent, self.local).items():
+                relaxation.add(found.cuts, family.name)
+        solution = self._solve_lp()
         if not self._is_open(solution):
             return solution
-        primal.offer(relaxation.form, solution.values)
-        if self.optional.separators and self.optional.is_due():
-            if not relaxation.narrow(*self.affordable(solution), primal.cutoff):
-                return NOTHING_LEFT
-            solution = self._take(self.optional, solution, self.exact)
-        if self.exact and self.rounds > 1 and self._is_open(solution):
-            solution = self._cut(solution, self.exact, self.rounds)
-        for turn in self.strong:
-            if self._is_open(solution) and turn.is_due():
-                solution = self._take(turn, solution, ())
-        if self.obbt.needed < 1 and self._is_open(solution) and self.obbt.is_due():
-            before, solution = solution.bound, self._tightened(solution)
-            self.obbt.judge(self._share(before, solution.bound))
+        self.heuristics.offer(relaxation.form, solution.values)
+        if self.optional and optional.take_turn():
+            if not relaxation.narrow(*self.reduced_cost_box(solution), self.incumbent.cutoff):
+                return EMPTY
+            solution = self._round(solution, self.envelope | self.optional, optional)
+        if rounds > 1:
+            solution = self._envelope_rounds(solution, rounds)
+        for (family, separator), backoff in zip(self.programs.items(), programs, strict=True):
+            if self._is_open(solution) and backoff.take_turn():
+                solution = self._round(solution, {family: separator}, backoff)
+        if obbt.min_gain < 1 and self._is_open(solution) and obbt.take_turn():
+            before, solution = solution.bound, self._after_obbt(solution)
+            obbt.record(gain(before, solution.bound, self.incumbent.cutoff))
         return solution
 
-    def exhaust(self, solution: Solution) -> Solution:
-        """For a node with nothing to branch on: every exact cut, and then a point near the LP's."""
-        strong = [turn.separators[0] for turn in self.strong if turn.separators[0][0].exact]
-        for separators, rounds in ((strong, 1), (self.exact, 4 * ROUNDS)):
+    def exhaust(self, solution: Solution, box: tuple[Vector, Vector]) -> Solution:
+        """When there is nothing to branch on in a box: solve on it, repair the LP's point, and add
+        the required cuts."""
+        if (solution.values < box[0]).any() or (solution.values > box[1]).any():
+            if not self.relaxation.narrow(*box, self.incumbent.cutoff):
+                return EMPTY
+            if not self._is_open(solution := self._solve_lp()):
+                return solution
+        form = self.relaxation.form
+        conic = {f: s for f, s in self.programs.items() if f.role.is_required}
+        self.heuristics.repair(form, solution.values)
+        if conic and self._is_open(solution):
+            solution = self._round(solution, conic)
             if self._is_open(solution):
-                self.primal.repair(self.relaxation.form, solution.values)
-            if self._is_open(solution) and separators:
-                solution = self._cut(solution, separators, rounds)
-        return solution
+                self.heuristics.repair(form, solution.values)
+        return self._envelope_rounds(solution, 4 * SETTINGS.tree.rounds)
 
-    def affordable(self, solution: Solution) -> tuple[Vector, Vector]:
-        """The node's box, less what the solution's reduced costs rule out."""
-        relaxation, cutoff = self.relaxation, self.primal.cutoff
+    def reduced_cost_box(self, solution: Solution) -> tuple[Vector, Vector]:
+        """The node's box after reduced-cost fixing."""
+        relaxation, cutoff = self.relaxation, self.incumbent.cutoff
+        box = relaxation.lower, relaxation.upper
         if not (solution.safe and -math.inf < solution.bound < cutoff < math.inf):
-            return relaxation.lower, relaxation.upper
-        return relaxation.form.tightened_by_duals(
-            solution, relaxation.lower, relaxation.upper, cutoff
-        )
+            return box
+        return relaxation.form.tightened_by_duals(solution, *box, cutoff)
 
-    def _tightened(self, solution: Solution) -> Solution:
-        """After OBBT on every factor."""
-        relaxation, cutoff = self.relaxation, self.primal.cutoff
-        if tighten(relaxation, solution, cutoff, self.deadline, math.inf) is None:
-            return NOTHING_LEFT
-        solution = self._noted(relaxation.solve(self.deadline, cutoff))
-        return self._cut(solution, self.exact, self.rounds) if self.exact else solution
-
-    def _take(self, turn: Turn, solution: Solution, also: Separators) -> Solution:
-        guides, work = self.loop.guides, self.relaxation.effort.work
-        after = self._cut(solution, [*also, *turn.separators], 1)
-        if not guides or self.relaxation.effort.work > work:  # else the root had solved this box
-            turn.judge(self._share(solution.bound, after.bound))
-        if guides and self._is_open(after):
-            after = replace(after, values=guides[-1])
-        guides.clear()
-        return after
-
-    def _cut(self, solution: Solution, separators: Separators, rounds: int) -> Solution:
-        def stalled(bounds: list[float]) -> bool:
-            return len(bounds) > 2 and self._share(bounds[-3], bounds[-1]) < 2 * ROUND_GAIN
-
-        loop = self.loop
-        solution = self._noted(
-            loop.run(solution, separators, Schedule(rounds, stalled), self.primal.cutoff)
-        )
-        for values in loop.guesses:
-            self.primal.offer(self.relaxation.form, values)
-        loop.guesses.clear()
-        return solution
-
-    def _share(self, before: float, after: float) -> float:
-        """Of the gap; without a solution, a tenth of the bound stands in for that."""
-        cutoff = self.primal.cutoff
-        gap = cutoff - before if cutoff < math.inf else 0.1 * abs(before) + 1e-9
-        return 1.0 if after >= cutoff or not np.isfinite(gap) else max(after - before, 0.0) / gap
-
-    def _is_open(self, solution: Solution) -> bool:
-        return solution.status == Status.OK and solution.bound < self.primal.cutoff
-
-    def _noted(self, solution: Solution) -> Solution:
+    def _solve_lp(self) -> Solution:
+        solution = self.relaxation.solve(self.deadline, self.incumbent.cutoff)
         self.safe &= solution.safe
         return solution
+
+    def _after_obbt(self, solution: Solution) -> Solution:
+        cutoff = self.incumbent.cutoff
+        if tighten(self.relaxation, solution, cutoff, self.deadline, math.inf) is None:
+            return EMPTY
+        return self._envelope_rounds(self._solve_lp(), self.tactics.node_rounds)
+
+    def _round(
+        self, solution: Solution, separators: Separators, backoff: Backoff | None = None
+    ) -> Solution:
+        """One round. If a family gives a guide, that takes the place of the LP's point."""
+        effort, cutoff = self.relaxation.effort, self.incumbent.cutoff
+        before, result = effort.work, self.loop.round(solution, separators, cutoff)
+        after = result.solution or solution
+        self.safe &= after.safe
+        for values in result.guesses:
+            self.heuristics.offer(self.relaxation.form, values)
+        was_cached = result.guide is not None and effort.work == before
+        if backoff is not None and not was_cached:
+            backoff.record(gain(solution.bound, after.bound, self.incumbent.cutoff))
+        if result.guide is not None and self._is_open(after):
+            return replace(after, values=result.guide)
+        return after
+
+    def _envelope_rounds(self, solution: Solution, rounds: int) -> Solution:
+        cutoff, min_gain = self.incumbent.cutoff, 2 * SETTINGS.tree.min_round_gain
+
+        def stalled(bounds: list[float]) -> bool:
+            return len(bounds) > 2 and gain(bounds[-3], bounds[-1], cutoff) < min_gain
+
+        if self.envelope:
+            for latest in self.loop.rounds(
+                solution, self.envelope, Schedule(rounds, stalled), cutoff
+            ):
+                solution = latest
+            self.safe &= solution.safe
+        return solution
+
+    def _is_open(self, solution: Solution) -> bool:
+        return solution.status == Status.OK and solution.bound < self.incumbent.cutoff

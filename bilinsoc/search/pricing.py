@@ -1,51 +1,51 @@
-"""Price RLT's dropped rows back in: deep in the tree, other rows bind than did at the root."""
+"""Prices RLT's equations back in: deep in the tree, other rows bind than did at the root."""
 
 import math
 from dataclasses import replace
 
+from bilinsoc.cuts.rlt.equations import RltEquations
+from bilinsoc.model.arrays import Mask
 from bilinsoc.model.status import Status
-from bilinsoc.relaxation.multiplication import Multiples
-from bilinsoc.search.node import NOTHING_LEFT
+from bilinsoc.relaxation.gain import gain
+from bilinsoc.relaxation.rlt_pricing import price
 from bilinsoc.search.tree import Tree
-from bilinsoc.settings.work import SECOND
-
-# New rows come in if they close this share of the best node's gap.
-PAYS = 0.1
-
-# Between two pricings the tree works for at least FIRST_WAIT, and for this many times the cost of
-# the last one. The factor doubles whenever a pricing does not pay.
-FIRST_WAIT, PATIENCE = 0.05 * SECOND, 4.0
+from bilinsoc.settings import SETTINGS
 
 
-class Pricing:
-    def __init__(self, multiples: Multiples, work: float) -> None:
-        self.multiples, self.patience = multiples, PATIENCE
-        self.due = work + max(FIRST_WAIT, multiples.cost)
+class TreePricing:
+    """Prices at the best open node, less and less often while that does not pay.
 
-    def is_due(self, tree: Tree) -> bool:
-        work, cutoff = tree.solver.relaxation.effort.work, tree.incumbent.cutoff
-        wanted = bool(tree.queue) and cutoff < math.inf and not self.multiples.is_complete
-        return wanted and work > self.due
+    `active` marks the equations that the tree has. No pricing comes before the work `due`.
+    """
 
-    def price(self, tree: Tree) -> None:
-        """Give the tree the rows that the best open node needs, if they are worth having."""
-        multiples, relaxation, setting = self.multiples, tree.solver.relaxation, tree.setting
-        deadline, cutoff = tree.incumbent.deadline, tree.incumbent.cutoff
-        best = tree.queue[0]
-        parent, tree.loaded = best.parent.unpacked(setting), None
-        relaxation.load(parent.pool, parent.basis)
-        box = parent.branch.sides[best.side].of(parent.lower, parent.upper)
-        solution = relaxation.solve(deadline) if relaxation.narrow(*box) else NOTHING_LEFT
-        if solution.status != Status.OK or solution.bound >= cutoff:
-            self.due = relaxation.effort.work + FIRST_WAIT / 10
+    def __init__(self, equations: RltEquations, active: Mask, due: float) -> None:
+        self.equations, self.active, self.due = equations, active, due
+        self.backoff = SETTINGS.tree.pricing_backoff
+
+    def step(self, tree: Tree) -> None:
+        """If a pricing is due, give the tree the rows that its best node needs."""
+        effort, cutoff, settings = tree.effort, tree.incumbent.cutoff, SETTINGS.tree
+        best = tree.queue.best
+        if effort.work <= self.due or best is None or cutoff == math.inf or self.active.all():
             return
-        priced = multiples.price(relaxation, solution, deadline, keep=True)
-        gain = priced[1].bound - solution.bound if priced else math.inf
-        if priced and PAYS * (cutoff - solution.bound) < gain < math.inf:
-            multiples.active, self.patience = priced[2], PATIENCE
-            form = multiples.extended(multiples.active, setting.form.lower, setting.form.upper)
-            pool = setting.pool.on_first(setting.own_columns, form.cost.size)
-            tree.resettle(replace(setting, form=form, pool=pool, version=setting.version + 1))
+        solution = tree.peek(best)
+        if solution.status != Status.OK or solution.bound >= cutoff:
+            self.due = effort.work + settings.pricing_interval / 10
+            return
+        started, solver = effort.work, tree.solver
+        priced = price(self.equations, self.active, solver.relaxation, solution, solver.deadline)
+        bound = priced.solution.bound if priced else math.inf
+        if (
+            priced
+            and bound < math.inf
+            and gain(solution.bound, bound, cutoff) > settings.min_pricing_gain
+        ):
+            self.active = self.equations.with_free_rows(self.active | priced.needed)
+            self.backoff, setup = settings.pricing_backoff, tree.setup
+            form = self.equations.extended(self.active, setup.form.lower, setup.form.upper)
+            pool = setup.pool.on_first(setup.own_columns, form.cost.size)
+            tree.change_setup(replace(setup, form=form, pool=pool, version=setup.version + 1))
         else:
-            self.patience *= 2
-        self.due = relaxation.effort.work + max(FIRST_WAIT, self.patience * multiples.cost)
+            self.backoff *= 2
+        wait = max(settings.pricing_interval, self.backoff * (effort.work - started))
+        self.due = effort.work + wait

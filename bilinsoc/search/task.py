@@ -1,88 +1,101 @@
 """A worker's task: some open nodes, a cutoff and a budget of work.
 
-Its outcome depends on nothing else, so it is the same on any worker, and can be done again.
+Its result depends on nothing else, so it is the same on any worker, and can be computed again.
 """
 
 import pickle
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinsoc.heuristics.primal import Primal
 from bilinsoc.lp.program import Effort
 from bilinsoc.model.arrays import Vector
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.search.parent import Node
-from bilinsoc.search.tree import Tree
+from bilinsoc.runtime.guest import Guest
+from bilinsoc.search.open_nodes import Node, NodeQueue
+from bilinsoc.search.primal import HeuristicScheduler
+from bilinsoc.search.tree import Experience, Tree
+from bilinsoc.settings import SETTINGS
 from bilinsoc.state.incumbent import Incumbent
-
-# A task reports about this many of its LP solutions, as guides for the heuristics.
-GUIDES = 32
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Task:
-    """`shared` is the pickled presolve and setting. `held` is the bytes of the other open nodes,
-    and `ends` the time limit by the wall clock."""
+    """Attributes:
+    shared: the pickled presolved model and tree setup.
+    point: the incumbent's.
+    memory_used: by the coordinator's other nodes.
+    ends: the time limit, by the wall clock.
+    """
 
     shared: bytes
     nodes: list[Node]
     point: Vector | None
     cutoff: float
     gap: float
-    pseudocosts: Vector
-    waits: list[tuple[int, int]]
+    experience: Experience
     work: float
     seed: int
-    held: int
+    memory_used: int
     ends: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outcome:
-    """`floor` is the least bound of what was closed or given up, and `learnt` is what the task
-    added to the pseudocosts."""
+class TaskResult:
+    """Attributes:
+    nodes: those that are still open.
+    closed_bound: the least bound of all the others, which were closed or given up.
+    experience: with only what the task has added to the pseudocosts.
+    guides: some of its LP solutions, for the heuristics.
+    """
 
     nodes: list[Node]
-    floor: float
+    closed_bound: float
     safe: bool
     point: Vector | None
-    learnt: Vector
-    waits: list[tuple[int, int]]
+    experience: Experience
     guides: list[Vector]
     node_count: int
     work: float
 
 
-def carry_out(task: Task) -> Outcome:
-    presolved, setting = pickle.loads(task.shared)
-    rng, effort = np.random.default_rng(task.seed), Effort()
-    # A worker's clock may be ahead, so it is given a moment whatever that says.
-    incumbent = Incumbent(presolved, task.gap, Deadline(max(task.ends - time.time(), 0.1)))
+def carry_out(task: Task) -> TaskResult:
+    with Guest():
+        tree, guides = _tree_for(task), list[Vector]()
+        effort, incumbent, deadline = tree.effort, tree.incumbent, tree.heuristics.deadline
+        while len(tree.queue) and effort.work < task.work and not deadline.passed:
+            guide = tree.step()
+            if (
+                guide is not None
+                and len(guides) < SETTINGS.tree.task_guides * effort.work / task.work
+            ):
+                guides.append(guide)
+        left, experience = tree.queue.take(len(tree.queue), incumbent.cutoff), tree.experience
+        learnt = replace(
+            experience, pseudocosts=experience.pseudocosts - task.experience.pseudocosts
+        )
+        return TaskResult(
+            nodes=[node.packed for node in left],
+            closed_bound=tree.bound,
+            safe=tree.safe,
+            point=incumbent.point,
+            experience=learnt,
+            guides=guides,
+            node_count=tree.node_count,
+            work=effort.work,
+        )
+
+
+def _tree_for(task: Task) -> Tree:
+    presolved, setup = pickle.loads(task.shared)
+    incumbent, queue = Incumbent(presolved, task.gap, task.cutoff), NodeQueue(task.memory_used)
     if task.point is not None:
         incumbent.offer(task.point)
-    incumbent.cutoff = task.cutoff
-    tree = Tree(setting, Primal(incumbent, rng), effort)
-    tree.brancher.pseudocosts.table += task.pseudocosts
-    tree.brancher.first_work, tree.size, tree.solver.waits = 0.0, task.held, task.waits
     for node in task.nodes:
-        tree.push(node.bound, node.parent, node.side)
-    guides: list[Vector] = []
-    while tree.is_open and effort.work < task.work and not incumbent.deadline.passed:
-        tree.step()
-        if tree.latest is not None and len(guides) < GUIDES * effort.work / task.work:
-            guides.append(tree.latest)
-    waiting = (*tree.queue, *tree.plunge)
-    cutoff = incumbent.cutoff
-    return Outcome(
-        nodes=[node._replace(parent=node.parent.packed) for node in waiting if node.bound < cutoff],
-        floor=min(tree.unresolved, cutoff),
-        safe=tree.solver.safe,
-        point=incumbent.point,
-        learnt=tree.brancher.pseudocosts.table - task.pseudocosts,
-        waits=tree.solver.waits,
-        guides=guides,
-        node_count=incumbent.nodes,
-        work=effort.work,
-    )
+        queue.push(node)
+    deadline = Deadline(max(task.ends - time.time(), 0.1))  # a worker's clock may be ahead
+    heuristics = HeuristicScheduler(incumbent, deadline, np.random.default_rng(task.seed))
+    tree = Tree(setup, heuristics, Effort(), queue=queue)
+    tree.learn(task.experience)
+    return tree

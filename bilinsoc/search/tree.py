@@ -1,108 +1,125 @@
-"""Branch and cut, for either form, on one warm LP."""
+"""The branch-and-cut tree, on one warm LP."""
 
-import heapq
-import itertools
 import math
-from collections import deque
+from dataclasses import dataclass, replace
 
-from bilinsoc.heuristics.primal import Primal
 from bilinsoc.lp.backends.first_order import FirstOrderLP
+from bilinsoc.lp.backends.warm_lp import Basis
 from bilinsoc.lp.program import Effort, Solution
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.loop import Separators
 from bilinsoc.relaxation.relaxation import OUTER, Relaxation
 from bilinsoc.search.branching import Branch, Brancher
-from bilinsoc.search.node import NodeSolver
-from bilinsoc.search.parent import Node, Packed, Parent
-from bilinsoc.search.setting import Setting
+from bilinsoc.search.node import EMPTY, Backoff, NodeSolver
+from bilinsoc.search.open_nodes import Node, NodeQueue, Parent
+from bilinsoc.search.primal import HeuristicScheduler
+from bilinsoc.search.setup import TreeSetup
+from bilinsoc.settings import SETTINGS
 
-# Once the open nodes hold this many bytes, the search goes depth first, and so grows no further.
-MEMORY = 700e6
 
-# A box is split at most this often in a row without the LP's advice, and then given up.
-BLIND = 12
+@dataclass(frozen=True, eq=False)
+class Experience:
+    """What a tree has learnt that another can use: its pseudocosts' table, and its backoffs."""
+
+    pseudocosts: Vector
+    backoffs: list[Backoff]
 
 
 class Tree:
-    """Best bound first, with plunges. Nodes are closed only by a safe bound or a checked ray.
+    """Nodes are closed only by a safe bound or a checked ray. A node's cuts pass to its children.
 
-    The cuts in a node's LP hold in its box, and pass only to its descendants.
+    Args:
+        built: the separators of the setup's families, if the root has them already.
+        queue: open nodes to start from. Without one, call `start`.
+
+    Attributes:
+        node_count: the nodes that this tree has solved itself.
+        safe: true while every bound has been.
     """
 
     def __init__(
-        self, setting: Setting, primal: Primal, effort: Effort, known: Separators = ()
+        self,
+        setup: TreeSetup,
+        heuristics: HeuristicScheduler,
+        effort: Effort,
+        built: Separators | None = None,
+        queue: NodeQueue | None = None,
     ) -> None:
-        """`known` are the separators of the setting's families, if they are built already."""
-        self.primal, self.incumbent, self.effort = primal, primal.incumbent, effort
-        self.setting, self.solver = setting, self._solver(setting, known)
-        form = setting.form
-        self.brancher = Brancher(form.branching_kinds, setting.lookahead)
-        self.box, self.numbers = form.model_box(form.lower, form.upper), itertools.count()
-        self.queue: list[Node] = []
-        self.plunge: list[Node] = []
-        self.lent: deque[float] = deque()  # the least bound of the nodes that each task has
-        self.size = 0
-        self.unresolved = math.inf  # the least bound of a node that could not be finished
-        self.loaded: Parent | None = None
-        self.latest: Vector | None = None  # the last LP solution, a guide for the heuristics
-
-    def resettle(self, setting: Setting) -> None:
-        """Go on in a later version of the setting. Each open node follows when its turn comes."""
-        solver = self._solver(setting)
-        solver.safe, solver.waits = self.solver.safe, self.solver.waits
-        self.setting, self.solver, self.loaded, self.latest = setting, solver, None, None
-
-    def _solver(self, setting: Setting, known: Separators = ()) -> NodeSolver:
-        first_order = FirstOrderLP(True) if setting.first_order else None
-        relaxation = Relaxation(setting.form, OUTER, self.effort, first_order)
-        separators = setting.separators(self.primal.rng, known)
-        return NodeSolver(relaxation, separators, setting, self.primal)
+        self.heuristics, self.incumbent, self.effort = heuristics, heuristics.incumbent, effort
+        self.setup, self.solver = setup, self._node_solver(setup, built)
+        self.queue = NodeQueue() if queue is None else queue
+        first_work = SETTINGS.tree.strong_first_work if queue is None else 0.0
+        self.brancher = Brancher(setup.form.branching_kinds, setup.tactics, first_work)
+        self.node_count, self._others_safe = 0, True
+        self._loaded: Parent | None = None  # whose cuts and basis the LP holds
 
     @property
-    def has_nodes(self) -> bool:
-        return bool(self.queue or self.plunge)
-
-    @property
-    def is_open(self) -> bool:
-        return self.has_nodes or bool(self.lent)
+    def safe(self) -> bool:
+        return self.solver.safe and self._others_safe
 
     @property
     def bound(self) -> float:
-        """Holds for the whole problem: what was pruned or tightened away costs the cutoff."""
-        waiting = (node.bound for node in (*self.queue[:1], *self.plunge))
-        return min(self.unresolved, self.incumbent.cutoff, *waiting, *self.lent)
+        """For the whole problem: what was pruned or tightened away costs at least the cutoff."""
+        return min(self.queue.bound, self.incumbent.cutoff)
 
-    def push(self, bound: float, parent: Parent | Packed, side: int, plunge: bool = False) -> None:
-        node = Node(bound, next(self.numbers), parent, side)
-        self.size += parent.size // 2
-        if plunge or self.size > MEMORY:
-            self.plunge.append(node)
-        else:
-            heapq.heappush(self.queue, node)
+    @property
+    def experience(self) -> Experience:
+        backoffs = [replace(backoff) for backoff in self.solver.backoffs]
+        return Experience(self.brancher.pseudocosts.table.copy(), backoffs)
 
-    def pop(self) -> Node:
-        node = self.plunge.pop() if self.plunge else heapq.heappop(self.queue)
-        self.size -= node.parent.size // 2
-        return node
+    def learn(self, experience: Experience, safe: bool = True) -> None:
+        """Add another tree's pseudocosts to ours, and take its backoffs."""
+        self.brancher.pseudocosts.add(experience.pseudocosts)
+        self.solver.backoffs = [replace(backoff) for backoff in experience.backoffs]
+        self._others_safe &= safe
 
-    def step(self) -> None:
-        """Take the next node, and close it or branch on it."""
-        bound, _, stored, side = self.pop()
-        if bound >= self.incumbent.cutoff:
-            return
-        self.incumbent.nodes += 1
-        parent = stored.unpacked(self.setting)
-        if parent is not self.loaded:
+    def start(self, basis: Basis, bound: float) -> None:
+        """Solve the root's box once more, from the root's basis and bound, and branch on it."""
+        self.solver.relaxation.load(self.setup.pool, basis)
+        form = self.setup.form
+        self._branch(self.solver.solve(form.lower, form.upper, None), bound, 0)
+
+    def step(self) -> Vector | None:
+        """Take the next node, and close it or branch on it. Returns its point if it branched."""
+        node, incumbent = self.queue.pop(), self.incumbent
+        if node.bound >= incumbent.cutoff:
+            return None
+        self.node_count += 1
+        parent = self._load(node)
+        solution = self.solver.solve(*parent.child_box(node.side), parent.solution)
+        gain = min(solution.bound, incumbent.cutoff) - parent.bound
+        self.brancher.pseudocosts.learn(parent.branch, node.side, gain)
+        self._branch(solution, node.bound, parent.blind_splits)
+        is_open = solution.status == Status.OK and solution.bound < incumbent.cutoff
+        return solution.values if is_open else None
+
+    def peek(self, node: Node) -> Solution:
+        """Solve an open node's LP without further cuts. The node stays open."""
+        relaxation, box = self.solver.relaxation, self._load(node).child_box(node.side)
+        return relaxation.solve(self.solver.deadline) if relaxation.narrow(*box) else EMPTY
+
+    def change_setup(self, setup: TreeSetup) -> None:
+        """Go on with a later version. Each open node is converted when its turn comes."""
+        self._others_safe, self._loaded = self.safe, None
+        self.setup, self.solver = setup, self._node_solver(setup, None, self.solver.backoffs)
+
+    def _node_solver(
+        self, setup: TreeSetup, built: Separators | None, backoffs: list[Backoff] | None = None
+    ) -> NodeSolver:
+        first_order = FirstOrderLP(True) if setup.tactics.first_order else None
+        relaxation = Relaxation(setup.form, OUTER, self.effort, first_order)
+        separators = setup.separators(self.heuristics.rng, built)
+        return NodeSolver(relaxation, separators, setup.tactics, self.heuristics, backoffs)
+
+    def _load(self, node: Node) -> Parent:
+        parent = node.parent.unpacked(self.setup)
+        if parent is not self._loaded:
             self.solver.relaxation.load(parent.pool, parent.basis)
-        self.loaded = None
-        box = parent.branch.sides[side].of(parent.lower, parent.upper)
-        solution = self.solver.solve(*box, parent.solution)
-        gain = min(solution.bound, self.incumbent.cutoff) - parent.bound
-        self.brancher.pseudocosts.learn(parent.branch, side, gain)
-        self.branch(solution, bound, parent.blind)
+        self._loaded = None
+        return parent
 
-    def branch(self, solution: Solution, bound: float, blind: int = 0) -> None:
+    def _branch(self, solution: Solution, bound: float, blind_splits: int) -> None:
         """Open the children of the node that the LP holds, unless its bound closes it."""
         solver, incumbent, relaxation = self.solver, self.incumbent, self.solver.relaxation
         branch, box = None, (relaxation.lower, relaxation.upper)
@@ -110,51 +127,56 @@ class Tree:
             bound = max(bound, solution.bound)
             if solution.status != Status.OK or bound >= incumbent.cutoff:
                 break
-            self.latest, box = solution.values, solver.affordable(solution)
+            box = solver.reduced_cost_box(solution)
             relaxation.retire(solution)
             branch = self.brancher.choose(
                 relaxation, solution, box, incumbent.cutoff, solver.deadline
             )
             if branch is not None or last_try:
                 break
-            solution = solver.exhaust(solution)
+            solution = solver.exhaust(solution, box)
         if bound >= incumbent.cutoff:
             return
-        blind = 0 if branch else blind + 1
+        blind_splits = 0 if branch else blind_splits + 1
         if branch is None:
-            sides = relaxation.form.last_resort(*box) if blind <= BLIND else None
-            if sides is None or solver.deadline.passed:
-                self.unresolved = min(self.unresolved, bound)
-                return
+            may_split = blind_splits <= SETTINGS.tree.blind_splits
+            if not (may_split and (sides := relaxation.form.last_resort(*box))):
+                return self.queue.give_up(bound)
             branch = Branch(sides, (bound, bound))
-        self._open(solution, bound, box, branch, blind)
+        self._open_children(self._as_parent(solution, bound, box, branch, blind_splits))
 
-    def _open(
+    def _as_parent(
         self,
         solution: Solution,
         bound: float,
         box: tuple[Vector, Vector],
         branch: Branch,
-        blind: int,
-    ) -> None:
-        relaxation, cutoff = self.solver.relaxation, self.incumbent.cutoff
-        pool, solved = relaxation.pool, solution.status == Status.OK
-        near = Solution(Status.OK, values=solution.values) if solved else None
-        size = (
-            26 * box[0].size + 24 * pool.cuts.data.size + 50 * len(pool) + relaxation.lp.first_cut
+        blind_splits: int,
+    ) -> Parent:
+        lp, pool = self.solver.relaxation.lp, self.solver.relaxation.pool
+        size = 3_000 + 26 * box[0].size + 24 * pool.cuts.data.size + 50 * len(pool) + lp.first_cut
+        point, basis = None, None
+        if solution.status == Status.OK:
+            point, basis = Solution(Status.OK, values=solution.values), lp.basis
+        return Parent(
+            *box, point, bound, pool, basis, branch, blind_splits, self.setup.version, size
         )
-        basis = relaxation.lp.basis if solved else None
-        parent = Parent(
-            *box, near, bound, pool, basis, branch, blind, self.setting.version, size + 3_000
-        )
-        self.loaded = parent if solved else None
-        least = min(self.queue[0].bound if self.queue else bound, bound)
-        first = branch.bounds[1] < branch.bounds[0]
-        if solved and branch.bounds[0] == branch.bounds[1]:
-            away = [max(s.low - (v := solution.values[s.column]), v - s.high) for s in branch.sides]
-            first = away[1] <= away[0]
-        for side in (int(not first), int(first)):
-            own = max(bound, branch.bounds[side])
-            if own < cutoff:
-                close = cutoff == math.inf or own <= least + self.setting.plunge * (cutoff - least)
-                self.push(own, parent, side, plunge=side == first and close)
+
+    def _open_children(self, parent: Parent) -> None:
+        """The child of lower bound, or else the one nearer the LP's point, may plunge on."""
+        branch, cutoff, best = parent.branch, self.incumbent.cutoff, self.queue.best
+        first = int(branch.bounds[1] < branch.bounds[0])
+        if parent.solution is not None:
+            self._loaded, values = parent, parent.solution.values
+            if branch.bounds[0] == branch.bounds[1]:
+                away = [
+                    max(s.low - values[s.column], values[s.column] - s.high) for s in branch.sides
+                ]
+                first = int(away[1] <= away[0])
+        least = parent.bound if best is None else min(best.bound, parent.bound)
+        for side in (1 - first, first):
+            if (bound := max(parent.bound, branch.bounds[side])) < cutoff:
+                near = cutoff == math.inf or bound <= least + self.setup.tactics.plunge * (
+                    cutoff - least
+                )
+                self.queue.push(Node(bound, parent, side), plunge=side == first and near)

@@ -1,1 +1,1 @@
-"""SCIP and Gurobi, and the checks on what they claim."""
+"""A solve from start to end: its phases, the policy between them, SCIP, Gurobi, and verdicts."""

@@ -2,23 +2,27 @@
 
 import logging
 import math
-from dataclasses import dataclass
 from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 
-from bilinsoc.errors import InputError, SolverUnavailableError, UnboundedProductError
+from bilinsoc.errors import InputError, SolverUnavailableError
 from bilinsoc.formats.lp.cones import with_cones_as_rows
-from bilinsoc.heuristics.primal import Primal
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
-from bilinsoc.relaxation.plan import plan
+from bilinsoc.relaxation.gain import gain
+from bilinsoc.relaxation.record import RootRecord
+from bilinsoc.relaxation.strengthened import strengthened
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.search.native import Native
-from bilinsoc.search.runaway import is_far, runs_away
-from bilinsoc.settings.work import SECOND
+from bilinsoc.search.native import solve_natively
+from bilinsoc.search.primal import HeuristicScheduler
+from bilinsoc.settings import SETTINGS
+from bilinsoc.solvers import scip
+from bilinsoc.solvers.policy import should_recall
 from bilinsoc.solvers.request import Request, Solver
-from bilinsoc.state.incumbent import Incumbent
+from bilinsoc.solvers.unbounded import is_far, is_unbounded_along_a_curve
+from bilinsoc.state.state import State
 from bilinsoc.tolerances import FEASIBILITY
 
 log = logging.getLogger(__name__)
@@ -26,35 +30,36 @@ log = logging.getLogger(__name__)
 # The feasibility tolerance of a second attempt, after an answer that failed its check.
 STRICT = 1e-9
 
-# The seconds for repairing a solver's point, which are granted even after the deadline.
-REPAIR_SECONDS = 0.3
-
-# The work with which the native engine tries to confirm or refute a doubtful claim.
-SECOND_OPINION = 0.25 * SECOND
-
 # An optimum is doubtful if the numbers that the solver saw span more than this.
 SPREAD = 1e7
 
 
-@dataclass(frozen=True, eq=False)
-class Handoff:
-    """A strengthened model, which leaves out only points that cost `cutoff` or more."""
+class RecallDeadline(Deadline):
+    """The state's deadline, which passes early once the policy would recall the solver."""
 
-    model: Problem
-    cutoff: float = math.inf
+    def __init__(self, state: State) -> None:
+        super().__init__(state.deadline.remaining, parent=state.deadline)
+        self.state, self.first_bound = state, state.bound.value
+
+    @property
+    def passed(self) -> bool:
+        state, elapsed = self.state, self.elapsed
+        if super().passed:
+            return True
+        closed = gain(self.first_bound, state.bound.value, state.incumbent.value)
+        earlier_gap = state.log.gap_at(state.deadline.elapsed - elapsed / 2)
+        return should_recall(elapsed / self.seconds, closed, state.gap, earlier_gap)
 
 
-def solver_named(name: str) -> Solver:
-    try:
-        return import_module(f"bilinsoc.solvers.{name}").run
-    except ModuleNotFoundError as error:
-        extra = "the gurobi extra (gurobipy)" if name == "gurobi" else str(error.name)
-        raise SolverUnavailableError(
-            f"the engine {name} is not installed; install {extra}"
-        ) from None
+def scip_takes(model: Problem) -> bool:
+    """Whether `auto` may give SCIP the model. Cones stay native, where they are kept whole."""
+    return not (len(model.cones) or scip.unknown_functions(model))
 
 
-def refuse_cones(model: Problem, name: str) -> None:
+def check_solver(name: str, model: Problem) -> None:
+    """Raise an InputError if the solver is missing, or cannot state the model."""
+    if unknown := _solver(name).unknown_functions(model):
+        raise InputError(f"the engine {name} has no function {unknown[0]}. Use auto or native")
     for label, kind in zip(model.cones.names, model.cones.kinds, strict=True):
         if kind != "soc":
             raise InputError(
@@ -63,85 +68,102 @@ def refuse_cones(model: Problem, name: str) -> None:
             )
 
 
-def run_checked(
-    primal: Primal, handoff: Handoff, solver: Solver, seed: int, deadline: Deadline
+def hand_off(
+    name: str,
+    state: State,
+    record: RootRecord | None,
+    heuristics: HeuristicScheduler,
+    deadline: Deadline,
+    seed: int,
 ) -> Status:
-    """Solve the handed model; and if the claim fails a check, the plain one, more strictly.
+    """Solve the model with the record's box and cuts, and check the solver's claim.
 
-    SOLVER_ERROR means that no claim stood. The incumbent then has only the bound that it had.
+    If the claim fails, the solver tries the plain model with a stricter tolerance. SOLVER_ERROR
+    means that no claim stood.
     """
-    incumbent = primal.incumbent
-    for attempt, tolerance in ((handoff, FEASIBILITY), (Handoff(incumbent.problem), STRICT)):
-        if incumbent.closed or incumbent.deadline.passed:
+    model, cutoff = state.model, math.inf
+    if record is not None and math.isfinite(record.bound):
+        model, cutoff = strengthened(model, record), record.cutoff
+    for tolerance in (FEASIBILITY, STRICT):
+        if state.verdict or state.deadline.passed:
             break
-        own_bound, first_entry = incumbent.bound, len(incumbent.history)
-        model = with_cones_as_rows(attempt.model)
-        request = Request(model, incumbent, deadline, seed, tolerance, attempt.cutoff)
-        try:
-            claim = solver(request)
-        finally:
-            request.closed = True
-        if claim == Status.INFEASIBLE and attempt.cutoff < math.inf:
-            claim = Status.OPTIMAL
-            incumbent.raise_bound(attempt.cutoff)
-        if request.rejected is not None:
-            primal.mend(request.rejected, REPAIR_SECONDS)
-        if (verdict := _verdict(primal, claim, own_bound, seed)) is not None:
+        own_bound = state.bound.value
+        request = Request(with_cones_as_rows(model), state, deadline, seed, tolerance, cutoff)
+        claim = _claim(_solver(name).run, request, heuristics)
+        if (verdict := _checked(claim, state, heuristics)) is not None:
             return verdict
-        if (
-            claim == Status.SOLVER_ERROR
-            and not incumbent.contradicted
-            and incumbent.point is not None
-        ):
-            break
+        has_solution = state.incumbent.point is not None
+        if claim == Status.SOLVER_ERROR and has_solution and not state.is_contradicted:
+            break  # what it had proved before it failed still stands
         log.info("The solver's claim %r does not stand up.", claim)
-        if claim != Status.OPTIMAL or incumbent.contradicted or is_far(incumbent):
-            incumbent.retract(own_bound, first_entry)
-    if incumbent.closed:
-        return Status.OPTIMAL
-    return incumbent.deadline.status if incumbent.deadline.passed else Status.SOLVER_ERROR
+        if claim != Status.OPTIMAL or state.is_contradicted or is_far(state):
+            state.withdraw_bound(own_bound)
+        model, cutoff = state.model, math.inf
+    return state.verdict or (
+        state.deadline.status if state.deadline.passed else Status.SOLVER_ERROR
+    )
 
 
-def _verdict(primal: Primal, claim: Status, own_bound: float, seed: int) -> Status | None:
-    """The claim, or the truth that checking it has shown. None if it does not stand up."""
-    incumbent = primal.incumbent
-    if claim == Status.OPTIMAL and incumbent.point is not None:
-        primal.portfolio.polish(incumbent.point, incumbent.deadline)
-    if claim in (Status.TIME_LIMIT, Status.INTERRUPTED):
-        return None if incumbent.contradicted else Status.OPTIMAL if incumbent.closed else claim
-    if claim != Status.OPTIMAL or _is_doubtful(incumbent):
-        if (opinion := _second_opinion(incumbent, own_bound, seed)) is not None:
-            return opinion
-        if (claim == Status.UNBOUNDED or is_far(incumbent)) and runs_away(incumbent, seed):
-            return Status.UNBOUNDED
-    if claim == Status.INFEASIBLE and incumbent.point is None:
-        return claim
-    stands = claim == Status.OPTIMAL and not (incumbent.contradicted or is_far(incumbent))
-    return claim if stands and incumbent.closed else None
-
-
-def _second_opinion(incumbent: Incumbent, own_bound: float, seed: int) -> Status | None:
-    """The native engine's verdict, if it comes quickly. It is not shown the solver's bound."""
-    claimed, incumbent.bound = incumbent.bound, own_bound
-    native = Native(incumbent, plan("auto", incumbent.problem), np.random.default_rng(seed))
+def _solver(name: str) -> ModuleType:
     try:
-        native.solve_root(work=SECOND_OPINION / 2)
-        native.search(SECOND_OPINION)
-    except UnboundedProductError:
-        pass
-    verdict = native.verdict or Status.SOLVER_ERROR
-    if verdict == Status.SOLVER_ERROR or not (verdict == Status.UNBOUNDED or native.is_sure):
-        incumbent.bound = max(incumbent.proved, claimed)
+        return import_module(f"bilinsoc.solvers.{name}")
+    except ModuleNotFoundError as error:
+        extra = "the gurobi extra (gurobipy)" if name == "gurobi" else str(error.name)
+        raise SolverUnavailableError(
+            f"the engine {name} is not installed; install {extra}"
+        ) from None
+
+
+def _claim(solver: Solver, request: Request, heuristics: HeuristicScheduler) -> Status:
+    """Run the solver, and repair its best point if we have refused that."""
+    claim = solver(request)
+    if request.rejected is not None:
+        heuristics.portfolio.repair(request.rejected, Deadline(SETTINGS.schedule.repair_seconds))
+    if claim == Status.INFEASIBLE and request.cutoff < math.inf:  # nothing beats the incumbent
+        request.state.raise_bound(request.cutoff)
+        return Status.OPTIMAL
+    return claim
+
+
+def _checked(claim: Status, state: State, heuristics: HeuristicScheduler) -> Status | None:
+    """The claim, or the truth that checking it has shown. None if it does not stand up."""
+    point, rng = state.incumbent.point, heuristics.rng
+    if claim in (Status.TIME_LIMIT, Status.INTERRUPTED):
+        return None if state.is_contradicted else state.verdict or claim
+    if claim == Status.OPTIMAL and point is not None:
+        heuristics.portfolio.polish(point, state.deadline)  # a better point would refute it
+    if claim != Status.OPTIMAL or _is_doubtful(state):
+        if (opinion := _second_opinion(state, rng)) is not None:
+            return opinion
+        if (claim == Status.UNBOUNDED or is_far(state)) and is_unbounded_along_a_curve(state, rng):
+            return Status.UNBOUNDED
+    if claim == Status.INFEASIBLE and state.incumbent.point is None:
+        return claim
+    stands = claim == Status.OPTIMAL and not (state.is_contradicted or is_far(state))
+    return claim if stands and state.is_closed() else None
+
+
+def _second_opinion(state: State, rng: np.random.Generator) -> Status | None:
+    """The native engine's verdict, if it comes quickly. It is not shown the solver's bound."""
+    incumbent, work = state.incumbent, SETTINGS.schedule.second_opinion_work
+    own, verdict = solve_natively(
+        state.presolved, incumbent.target, state.deadline, rng, work, incumbent.point
+    )
+    if own.incumbent.point is not None:
+        incumbent.offer(own.incumbent.point)
+    state.raise_bound(own.bound.proved, safe=True)
+    if verdict != Status.UNBOUNDED and not state.is_proved:
         return None
-    incumbent.retract(incumbent.bound, 0)
-    return verdict
+    state.withdraw_bound()
+    state.start_engine("native")
+    return state.verdict or verdict
 
 
-def _is_doubtful(incumbent: Incumbent) -> bool:
+def _is_doubtful(state: State) -> bool:
     """Whether an optimum has failed a check, or comes from a model that tolerances may distort."""
-    model = incumbent.problem
-    parts = (model.rows.data, incumbent.costs, model.row_lower, model.row_upper, model.reach, [1.0])
-    sizes = np.abs(np.concatenate(parts))
+    model = state.model
+    parts = (model.rows.data, model.cost, model.product_cost, model.row_lower, model.row_upper)
+    sizes = np.abs(np.concatenate([*parts, model.reach, [1.0]]))
     sizes = sizes[np.isfinite(sizes) & (sizes > 1e-13)]
-    distorted = sizes.max() > SPREAD * sizes.min() or incumbent.presolved.is_rescaled
-    return distorted or incumbent.contradicted or not incumbent.closed or is_far(incumbent)
+    distorted = sizes.max() > SPREAD * sizes.min() or state.presolved.is_rescaled
+    return distorted or state.is_contradicted or not state.is_closed() or is_far(state)

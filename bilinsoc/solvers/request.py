@@ -10,7 +10,7 @@ from bilinsoc.model.arrays import EQUAL, Indices, Vector, row_sizes
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.state.incumbent import Incumbent
+from bilinsoc.state.state import State
 from bilinsoc.tolerances import FEASIBILITY
 
 # SCIP follows an unbounded product almost to its infinity, 1e20, and reports that as a number.
@@ -19,25 +19,26 @@ ENDLESS = 1e19
 
 @dataclass
 class Request:
-    """Minimise `problem`, whose first variables are those of the incumbent's presolved model.
+    """Minimise `problem`, whose first variables are those of the state's model.
 
-    It may leave out points that cost at least `cutoff`. Columns are the variables and then the
-    products. `rejected` is the best point that the solver called feasible and the incumbent did
-    not. Once the request is `closed`, nothing more is heard from the solver.
+    Columns are the variables and then the products.
+
+    Attributes:
+        cutoff: `problem` may leave out points that cost this or more.
+        rejected: the best point that the solver called feasible and the incumbent did not.
     """
 
     problem: Problem
-    incumbent: Incumbent
+    state: State
     deadline: Deadline
     seed: int
     tolerance: float = FEASIBILITY
     cutoff: float = math.inf
     rejected: Vector | None = None
-    closed: bool = False
 
     def __post_init__(self) -> None:
         self.costs = np.append(self.problem.cost, self.problem.product_cost)
-        self.nodes_before = self.incumbent.nodes
+        self.incumbent, self.nodes = self.state.incumbent, 0
 
     @property
     def gap(self) -> float:
@@ -51,6 +52,10 @@ class Request:
     @property
     def start(self) -> Vector | None:
         return self.incumbent.point
+
+    @property
+    def best_value(self) -> float:
+        return self.incumbent.value
 
     def rows(self) -> Iterator[tuple[Indices, Vector, float, float]]:
         """Each row that has a side, as (columns, coefficients, lower, upper), while time lasts."""
@@ -72,16 +77,16 @@ class Request:
     def found(self, values: Vector) -> None:
         model = self.incumbent.problem
         point = values[: len(model.names)]
-        if self.closed or not np.isfinite(point).all() or self.incumbent.offer(point):
+        if not np.isfinite(point).all() or self.incumbent.offer(point):
             return
         best = math.inf if self.rejected is None else model.objective(self.rejected)
         if model.objective(point) < min(best, self.incumbent.value):
             self.rejected = point
 
     def bounded(self, bound: float, nodes: int) -> None:
-        if not self.closed:
-            self.incumbent.nodes = self.nodes_before + nodes
-            self.incumbent.raise_bound(min(bound, self.cutoff))
+        self.state.log.count_nodes(nodes - self.nodes)
+        self.nodes = nodes
+        self.state.raise_bound(min(bound, self.cutoff))
 
 
 Solver = Callable[[Request], Status]

@@ -84,7 +84,7 @@ def _job(request: Request) -> Job:
         start=[] if start is None else start.tolist(),
         start_product_cost=start_product_cost,
         # With a cutoff the start may lie outside the box, and SCIP then refuses it.
-        objective_limit=request.incumbent.value if request.cutoff < math.inf else math.inf,
+        objective_limit=request.best_value if request.cutoff < math.inf else math.inf,
         parameters={
             "limits/gap": request.gap,
             "limits/absgap": request.absolute_gap,

@@ -14,7 +14,7 @@ from tests.catalogue import KNOWN
 
 ROOMS = ["errors", "tolerances", "settings", "model", "runtime", "intervals", "curves", "lp"]
 ROOMS += ["tightening", "formats", "translation", "presolve", "forms", "cuts", "relaxation", "sdp"]
-ROOMS += ["state", "heuristics", "search", "solvers", "duals", "api", "cli"]
+ROOMS += ["heuristics", "state", "search", "solvers", "duals", "api", "cli"]
 SMALL = bs.generate(12, 14, 0.3, "mixed", seed=1)
 
 

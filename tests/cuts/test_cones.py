@@ -56,7 +56,8 @@ def cutting_plane_bound(program, family, rounds):
         bound = safe_bound(linear, answer.row_duals)
         box = program.lower, program.upper
         point = Point(answer.values, bound.reduced_costs, *box, program=lambda p=linear: p)
-        cuts = separate(replace(point, guesses=guesses))
+        found = separate(point)
+        cuts, guesses = found.cuts, [*guesses, *found.guesses]
         linear = linear.with_rows(cuts.rows, cuts.rhs)
     return bound.value, guesses
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bilinsoc as bs
-from bilinsoc.cuts.families import CHORD
+from bilinsoc.cuts.chord import CHORD
 from bilinsoc.cuts.hull.membership import in_hull
 from bilinsoc.cuts.interface import Point
 from bilinsoc.forms.lifted import lift, lift_to_unit_box
@@ -32,7 +32,7 @@ def raw_cuts(form, family, box=None, rounds=4):
         if solution.status != "ok":
             break
         point = Point(solution.values, solution.reduced_costs, relaxation.lower, relaxation.upper)
-        found.append(separate(replace(point, program=relaxation.linear_program)))
+        found.append(separate(replace(point, program=relaxation.linear_program)).cuts)
         assert (found[-1].rows @ solution.values < found[-1].rhs + 1e-7).all()
         box = relaxation.lower, relaxation.upper
         found.append(cleaned(found[-1], solution.values, box, relaxation.lp.scale)[0])

@@ -15,11 +15,11 @@ def test_the_cut_holds_exactly_on_non_negative_rows(row):
 
 def test_the_cut_is_the_printed_one_divided_by_the_root_of_d():
     form = one_row_form([4, 9], 4)
-    (cut,) = orthogonal_separator(form, None)(point_of(form, np.full(4, 0.1)))
+    (cut,) = orthogonal_separator(form, None)(point_of(form, np.full(4, 0.1))).cuts
     assert cut.slack(np.full(2, 0.1), np.full(2, 0.1)) == pytest.approx((0.2 + 0.3 - 2) / 2)
 
 
 @pytest.mark.parametrize(("a", "value"), [([4, -1], 0.1), ([4, 9], 0.5)])
 def test_mixed_signs_and_satisfied_cuts_give_nothing(a, value):
     form = one_row_form(a, 3.5)
-    assert orthogonal_separator(form, None)(point_of(form, np.full(4, value))) == []
+    assert orthogonal_separator(form, None)(point_of(form, np.full(4, value))).cuts == []

@@ -5,8 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bilinsoc.cuts.interface import Purpose
 from bilinsoc.cuts.product_graph import cliques, cyclic_products, triangles
-from bilinsoc.cuts.promise import sdp_promises, triangles_promise
+from bilinsoc.cuts.product_structure import has_cycles
+from bilinsoc.cuts.sdp.separator import SDP
 from tests.cuts.shared_products import form_of
 
 seeds = st.integers(0, 10**6)
@@ -53,9 +55,11 @@ def test_a_long_cycle_has_small_cliques_and_too_dense_a_component_none():
         ([(0, 0), (0, 1), (1, 1)], False, False, True),
     ],
 )
-def test_promise_needs_squares_a_triangle_or_a_cycle_in_one_row(pairs, together, triangle, sdp):
+def test_triangles_and_the_sdp_need_squares_a_triangle_or_a_cycle_in_one_row(
+    pairs, together, triangle, sdp
+):
     count = len(pairs)
     rows = np.hstack([np.ones((count, 4)), np.ones((count, count)) if together else np.eye(count)])
     sides = np.zeros(count), np.ones(count)
     form = form_of(pairs, np.zeros(4), np.ones(4), np.zeros(4 + count), rows, *sides)
-    assert (triangles_promise(form), sdp_promises(form)) == (triangle, sdp)
+    assert (has_cycles(form), SDP.is_suited_to(form, Purpose(True))) == (triangle, sdp)

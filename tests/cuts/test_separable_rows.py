@@ -83,5 +83,5 @@ def test_cuts_keep_a_planted_point_of_a_model_with_squares_and_shared_variables(
     planted = (form.embedding @ np.append(z, z[products].prod(axis=1)) + form.offset)[:5]
     separate = separator(form, rng)
     for _ in range(5):
-        for cut in separate(point_of(form, rng.random(5))):
+        for cut in separate(point_of(form, rng.random(5))).cuts:
             assert slack_at(cut, planted) >= -1e-12

@@ -10,7 +10,7 @@ from tests.cuts.shared_products import form_of, holds_exactly, point_of, sampled
 
 
 def separated(form, values):
-    return triangle_separator(form, np.random.default_rng(0))(point_of(form, values))
+    return triangle_separator(form, np.random.default_rng(0))(point_of(form, values)).cuts
 
 
 def cycle(length, lower=0.0, upper=1.0):

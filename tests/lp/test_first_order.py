@@ -11,7 +11,6 @@ from bilinsoc.lp.backends.scaled_lp import ScaledLP
 from bilinsoc.lp.backends.warm_lp import WarmLP
 from bilinsoc.lp.program import Program
 from bilinsoc.lp.rows import LinearCuts
-from bilinsoc.relaxation import formulation
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
 
@@ -90,10 +89,10 @@ def test_the_simplex_method_takes_over_from_a_failed_start(monkeypatch):
 
 
 @pytest.mark.parametrize("signs", ["nonneg", "mixed"])
-def test_a_large_model_gets_nearly_the_same_bounds(signs, monkeypatch):
+def test_a_large_model_gets_nearly_the_same_bounds(signs, monkeypatch, tune):
     problem = bs.generate(100, 100, 0.05, signs)
     exact = bs.bound(problem)
-    monkeypatch.setattr(formulation, "LARGE", (50, 50))
+    tune("root", first_order_size=50, first_order_search_size=50)
     monkeypatch.setattr(WarmLP, "solve", None)
     found = bs.bound(problem)
     assert found.safe
@@ -101,10 +100,10 @@ def test_a_large_model_gets_nearly_the_same_bounds(signs, monkeypatch):
     assert found.bound - found.mccormick_bound > 0.97 * (exact.bound - exact.mccormick_bound)
 
 
-def test_a_search_on_the_first_order_lp_finds_the_same_optimum(monkeypatch):
+def test_a_search_on_the_first_order_lp_finds_the_same_optimum(tune):
     problem = bs.generate(30, 30, 0.2, "mixed")
     exact = bs.solve(problem, "native")
-    monkeypatch.setattr(formulation, "LARGE", (1, 1))
+    tune("root", first_order_size=1, first_order_search_size=1)
     found = bs.solve(problem, "native", gap=1e-3)
     assert found.status == "optimal" and found.bound <= exact.objective
     assert found.objective == pytest.approx(exact.objective, rel=1e-3)

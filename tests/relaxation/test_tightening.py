@@ -7,7 +7,7 @@ from bilinsoc.api.functions import run_root
 from bilinsoc.forms.lifted import lift
 from bilinsoc.lp.program import Effort
 from bilinsoc.relaxation.relaxation import Relaxation
-from bilinsoc.relaxation.tightening import tighten
+from bilinsoc.relaxation.tighten import tighten
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.tightening.obbt import Box, optimise_bounds
 from tests.catalogue import INF, columns_at, model, planted

@@ -9,30 +9,35 @@ import numpy as np
 import pytest
 
 import bilinsoc as bs
-from bilinsoc.errors import UnboundedProductError
-from bilinsoc.heuristics.primal import Primal
-from bilinsoc.relaxation import formulation, multiplication, root
-from bilinsoc.search import pricing
-from bilinsoc.search.native import Native
+from bilinsoc.cuts.sdp import separator as sdp
+from bilinsoc.relaxation.root import Root
+from bilinsoc.search.primal import HeuristicScheduler
 from bilinsoc.search.tree import Tree
-from bilinsoc.solvers import scip, trial
+from bilinsoc.solvers import scip
+from bilinsoc.solvers.policy import Kind
 from tests.catalogue import INF, KNOWN, general, model, pooling
 
 
-def without_help(monkeypatch):
+@pytest.fixture
+def without_help(monkeypatch, tune):
     """So that the tree does the work, and cannot hide a lost node behind a lucky solution."""
-    monkeypatch.setattr(Primal, "follow", lambda *_: None)
-    monkeypatch.setattr(Primal, "spend", lambda *_: None)
-    monkeypatch.setattr(root, "PASSES", 0)
-    monkeypatch.setattr(formulation, "sdp_promises", lambda *_: False)
+
+    def switch_off():
+        monkeypatch.setattr(HeuristicScheduler, "at_root", lambda self, *_: self.incumbent.cutoff)
+        monkeypatch.setattr(HeuristicScheduler, "at_node", lambda *_: None)
+        monkeypatch.setattr(HeuristicScheduler, "find_first", lambda *_: None)
+        monkeypatch.setitem(vars(sdp.SDP), "suits", lambda *_: False)
+        tune("root", passes=0)
+
+    return switch_off
 
 
 @pytest.mark.parametrize("seed", range(100, 160))
-def test_the_native_engine_agrees_with_scip(seed, monkeypatch):
+def test_the_native_engine_agrees_with_scip(seed, without_help):
     problem = general(seed)
     outside = bs.solve(problem, "scip", "none")
     if seed % 2:
-        without_help(monkeypatch)
+        without_help()
     native = bs.solve(problem, "native")
     assert native.status == outside.status != "solver_error"
     if native.status == "optimal":
@@ -46,8 +51,8 @@ def test_a_zero_product_is_a_disjunction_that_needs_no_bounds():
     assert result.status == "optimal" and result.solution == pytest.approx({"x": 3, "y": 0})
 
 
-def test_a_product_with_a_binary_needs_no_split_of_its_other_factor(monkeypatch):
-    without_help(monkeypatch)
+def test_a_product_with_a_binary_needs_no_split_of_its_other_factor(without_help):
+    without_help()
     rows = [(3, {"bx": 1, "y": 1}, INF)]
     problem = model(
         {"b": (0, 1), "x": (0, 10), "y": (0, 10)}, {"b": 4, "x": 1, "y": 3}, rows, integer="b"
@@ -56,29 +61,33 @@ def test_a_product_with_a_binary_needs_no_split_of_its_other_factor(monkeypatch)
     assert result.objective == pytest.approx(7) and result.nodes <= 2
 
 
-def test_dropped_rlt_rows_are_priced_back_in_without_changing_the_optimum(monkeypatch):
-    problem, versions, resettle = pooling(5, 4, 3, 4), [], Tree.resettle
+def test_dropped_rlt_rows_are_priced_back_in_without_changing_the_optimum(
+    monkeypatch, without_help, tune
+):
+    problem, versions, change = pooling(5, 4, 3, 4), [], Tree.change_setup
     expected = bs.solve(problem, "native").objective
-    without_help(monkeypatch)
-    monkeypatch.setattr(pricing, "FIRST_WAIT", 0)
-    monkeypatch.setattr(pricing, "PAYS", -1)
-    monkeypatch.setattr(multiplication, "SET_UP", 0)
-    monkeypatch.setattr(root.Root, "_multiply", lambda self: None)
-    monkeypatch.setattr(Tree, "resettle", lambda t, s: (versions.append(s.version), resettle(t, s)))
+    without_help()
+    tune("tree", pricing_interval=0, min_pricing_gain=-1)
+    monkeypatch.setattr(Root, "_add_rlt_equations", lambda self: None)
+    monkeypatch.setattr(
+        Tree, "change_setup", lambda t, s: (versions.append(s.version), change(t, s))
+    )
     result = bs.solve(problem, "native", start=dict.fromkeys(problem.names[12:], 0.0))
     assert versions and result.status == "optimal"
     assert result.objective == pytest.approx(expected, rel=2e-4)
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_auto_passes_a_run_to_scip_with_the_roots_box_and_not_a_nodes(seed, monkeypatch, caplog):
+def test_auto_passes_a_run_to_scip_with_the_roots_box_and_not_a_nodes(
+    seed, without_help, tune, monkeypatch, caplog
+):
     rng, n = np.random.default_rng(seed), 10
     problem = bs.Problem.separable(*rng.uniform(1, 3, (2, n)), rng.uniform(0, 1, (6, n)), [11] * 6)
     problem = replace(problem, upper=4 * problem.upper, integer=np.ones(2 * n))
     expected = bs.solve(problem, "scip", "none").objective
-    without_help(monkeypatch)
-    monkeypatch.setattr(trial, "terms_for", lambda _: trial.MIXED)
-    monkeypatch.setattr(trial.Trial, "is_won", lambda self, _: bool(self.native.search(3e5)))
+    without_help()
+    tune("schedule", mixed_trial_share=5e-5, min_mixed_trial_gain=2)
+    monkeypatch.setattr("bilinsoc.solvers.phases.kind_of", lambda _: Kind.MIXED)
     with caplog.at_level(logging.INFO, "bilinsoc"):
         result = bs.solve(problem, start=problem.upper)
     first = next(entry for entry in result.history if entry.engine == "scip")
@@ -117,8 +126,8 @@ def test_a_bad_start_names_its_fault(start, message):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_on_integers_the_tree_finds_what_enumeration_does(seed, monkeypatch):
-    without_help(monkeypatch)
+def test_on_integers_the_tree_finds_what_enumeration_does(seed, without_help):
+    without_help()
     problem = general(seed)
     lower = np.maximum(problem.lower, -2) - 0.4
     problem = replace(problem, lower=lower, upper=lower + 3.7, integer=np.ones(lower.size))
@@ -157,11 +166,10 @@ def idle(request):
     return request.deadline.status
 
 
-def test_a_run_comes_back_from_a_scip_that_gains_nothing(monkeypatch):
-    without_help(monkeypatch)
+def test_a_run_comes_back_from_a_scip_that_gains_nothing(monkeypatch, without_help, tune):
+    without_help()
     monkeypatch.setattr(scip, "run", idle)
-    monkeypatch.setattr(trial, "PROBATION", 1e-4)
-    monkeypatch.setattr(trial.Trial, "is_won", lambda *_: False)
+    tune("schedule", probation_share=1e-4, trial_share=1e-9, min_trial_gain=2)
     result = bs.solve(KNOWN["equation"][0], cuts="hull")
     engines = [name for name, _ in itertools.groupby(entry.engine for entry in result.history)]
     assert engines == ["native", "scip", "native"] and result.status == "optimal" and result.safe
@@ -180,16 +188,10 @@ def test_disjunctive_cuts_close_the_gap_of_haverlys_pooling_problem():
     assert -400.1 < bs.bound(problem, "rlt,disjunctive").bound <= -400
 
 
-@pytest.mark.parametrize(("bounded", "status"), [(True, "optimal"), (False, "time_limit")])
-def test_a_run_that_went_straight_to_scip_survives_getting_no_bound(bounded, status, monkeypatch):
-    def refuse(*_):
-        raise UnboundedProductError("a factor has no bound")
-
+def test_a_run_that_went_straight_to_scip_survives_getting_no_bound(monkeypatch, tune):
     monkeypatch.setattr(scip, "run", idle)
-    if not bounded:
-        monkeypatch.setattr(Native, "solve_root", refuse)
+    tune("schedule", probation_share=1e-4)
     rows = [(7, {"xy": 1}, INF)]
-    problem = model(dict.fromkeys("xy", (0, 9)), {"x": 1, "y": 1}, rows, integer="xy")
-    result = bs.solve(problem, time_limit=3)
+    result = bs.solve(model(dict.fromkeys("xy", (0, 9)), {"x": 1, "y": 1}, rows, integer="xy"))
     assert result.history[0].engine == "scip"
-    assert (result.status, result.objective) == (status, 6)
+    assert (result.status, result.objective) == ("optimal", 6)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bilinsoc as bs
-from bilinsoc.heuristics.descent import Descent
+from bilinsoc.forms.descent import Descent
 from bilinsoc.search import tree
 from tests.catalogue import INF, UNIT, awkward_separable, model
 
@@ -58,11 +58,11 @@ def test_without_local_search_the_tree_still_reaches_the_optimum(seed, monkeypat
     assert max(entry.bound for entry in result.history) <= expected + 1e-9
 
 
-def test_out_of_memory_budget_the_search_goes_depth_first_to_the_same_optimum(monkeypatch):
+def test_out_of_memory_budget_the_search_goes_depth_first_to_the_same_optimum(monkeypatch, tune):
     expected, step, queued = bs.solve(BRANCHING), tree.Tree.step, []
-    monkeypatch.setattr(tree, "MEMORY", 0)
+    tune("tree", memory=0)
     monkeypatch.setattr(
-        tree.Tree, "step", lambda self: (step(self), queued.append(len(self.queue)))
+        tree.Tree, "step", lambda self: (queued.append(self.queue.best), step(self))[1]
     )
     assert bs.solve(BRANCHING).objective == pytest.approx(expected.objective, rel=1e-4)
     assert len(queued) > 5 and not any(queued)
@@ -76,7 +76,7 @@ def test_a_seed_repeats_its_answer():
 def test_ctrl_c_in_the_tree_returns_the_best_so_far(monkeypatch):
     optimum, step = bs.solve(BRANCHING).objective, tree.Tree.step
     monkeypatch.setattr(
-        tree.Tree, "step", lambda self: (signal.raise_signal(signal.SIGINT), step(self))
+        tree.Tree, "step", lambda self: (signal.raise_signal(signal.SIGINT), step(self))[1]
     )
     result = bs.solve(BRANCHING)
     assert result.status == "interrupted" and result.bound < optimum <= result.objective + 1e-3
@@ -95,7 +95,9 @@ def test_a_problem_without_rows_is_solved():
     assert bs.solve(problem).solution == {"x0": 0, "x1": 1, "y0": 0, "y1": 0}
 
 
-def test_the_native_engine_names_a_factor_that_it_cannot_bound():
-    problem = model(dict.fromkeys("xy", (-INF, INF)), {"x": 1}, [(1, {"xy": 1}, 1)])
-    with pytest.raises(bs.InputError, match="variable 'x' is in a product but has no finite"):
-        bs.solve(problem, "native")
+def test_a_factor_without_a_bound_is_named_and_the_best_solution_returned(caplog):
+    rows = [(1, {"xy": 1}, 1), (-INF, {"xz": 1, "y": 1}, 5)]
+    problem = model(dict.fromkeys("xy", (0, INF)) | {"z": (0, 1)}, {"z": 1, "xz": -1e-3}, rows)
+    result = bs.solve(problem, "native", time_limit=1)
+    assert "No finite bound follows for 'x'" in caplog.text
+    assert problem.violation(result.solution) <= 1e-6 and result.bound <= result.objective <= 0

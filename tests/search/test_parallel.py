@@ -12,20 +12,18 @@ import pytest
 import bilinsoc as bs
 from bilinsoc.cli.main import main
 from bilinsoc.runtime.processes import ProcessPool
-from bilinsoc.search import native, parallel
+from bilinsoc.search import parallel
 
 PROBLEM = bs.generate(40, 30, 0.25, "mixed", seed=3)
 
 
 @pytest.fixture(autouse=True)
-def taken(monkeypatch):
+def taken(monkeypatch, tune):
     """Workers join at once and get tiny tasks. The list has each outcome's count of nodes."""
     counts, take = [], parallel.Coordinator._take
-    monkeypatch.setattr(native, "ALONE", 0)
-    monkeypatch.setattr(parallel, "LEAST_WORK", 1e5)
-    monkeypatch.setattr(parallel, "MOST_WORK", 2e5)
+    tune("tree", work_alone=0, least_task_work=1e5, most_task_work=2e5)
     monkeypatch.setattr(
-        parallel.Coordinator, "_take", lambda c, o: (counts.append(o.node_count), take(c, o))
+        parallel.Coordinator, "_take", lambda c, s, r: (counts.append(r.node_count), take(c, s, r))
     )
     return counts
 

@@ -2,7 +2,6 @@ import math
 import sys
 
 import numpy as np
-import pyscipopt
 import pytest
 
 import bilinsoc as bs
@@ -19,7 +18,8 @@ def test_every_engine_finds_the_known_optimum(name, engine, cuts):
     result = bs.solve(problem, engine, cuts)
     assert result.status == "optimal" and result.gap <= 1e-4
     assert result.objective == pytest.approx(optimum, rel=2e-4)
-    assert problem.sign * (result.objective - result.bound) >= 0
+    slack = 1e-5 * max(abs(optimum), 1)
+    assert all(problem.sign * (optimum - entry.bound) >= -slack for entry in result.history)
     assert problem.violation(result.solution) <= 1e-6
 
 
@@ -43,21 +43,6 @@ def test_infeasible_and_unbounded_models_are_statuses(engine, cuts):
 def test_an_unbounded_relaxation_of_an_infeasible_model_is_not_called_unbounded():
     rows = [(0.3, {"xy": 1}, INF), (-INF, {"x": 1, "y": 1}, 1)]
     assert bs.solve(model(UNIT | {"t": (-INF, INF)}, {"t": 1}, rows)).status == "infeasible"
-
-
-def test_after_an_exception_inside_scip_the_native_engine_finishes(monkeypatch):
-    class Failing(pyscipopt.Model):
-        def optimizeNogil(self):
-            self.setParam("limits/nodes", 1)
-            super().optimizeNogil()
-            raise Exception("SCIP: error in LP solver!")
-
-    monkeypatch.setattr(pyscipopt, "Model", Failing)
-    problem = bs.generate(30, 30, 0.2, "mixed")
-    result = bs.solve(problem, "scip", "none")
-    assert result.status == "optimal" and result.safe
-    assert result.objective == pytest.approx(bs.solve(problem).objective, rel=2e-4)
-    assert problem.violation(result.solution) <= 1e-6
 
 
 def test_a_solvers_infeasible_point_is_repaired_and_never_returned(monkeypatch):

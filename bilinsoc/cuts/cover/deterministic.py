@@ -5,7 +5,7 @@ import numpy as np
 from bilinsoc.cuts.cover import kernels
 from bilinsoc.cuts.cover.inequality import violated_inequality
 from bilinsoc.cuts.cover.partition import row_noise
-from bilinsoc.cuts.interface import ConicCut, Point, Separator
+from bilinsoc.cuts.interface import Family, Point, Role, Separation, Separator
 from bilinsoc.cuts.separable_rows import MAX_COEFFICIENT, separable_rows
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.model.arrays import Vector
@@ -27,14 +27,14 @@ def cover_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
     """
     rows = separable_rows(form)
 
-    def separate(point: Point) -> list[ConicCut]:
+    def separate(point: Point) -> Separation:
         cuts = []
         for row in rows.violated(point):
             for labels in violated_partitions(row.a, row.d, row.x, row.y, per_slope=True):
                 if found := violated_inequality(row, labels):
                     cuts.append(found.conic(row.pairs))
                     break
-        return cuts
+        return Separation(cuts)
 
     return separate
 
@@ -65,3 +65,6 @@ def violated_partitions(
         for k, anchor in enumerate(ranked[a[ranked] > 0][:ANCHORS].tolist()):
             slacks[k] = kernels.search_near(row, anchor, order, WORK_PER_ANCHOR, labels, table[k])
     return [table[k].tolist() for k in np.argsort(slacks, kind="stable") if slacks[k] < 0]
+
+
+COVER = Family("cover", Role.CONIC, cover_separator)

@@ -15,7 +15,7 @@ from bilinsoc.cuts.cover.formulas import (
 )
 from bilinsoc.cuts.cover.inequality import violated_inequality
 from bilinsoc.cuts.cover.partition import row_noise
-from bilinsoc.cuts.interface import ConicCut, Point, Separator
+from bilinsoc.cuts.interface import Family, Point, Role, Separation, Separator
 from bilinsoc.cuts.separable_rows import separable_rows
 from bilinsoc.forms.lifted import LiftedForm
 
@@ -29,14 +29,14 @@ def paper_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
     """Algorithm 2 with the paper's parameters: at most one cut for each violated row."""
     rows = separable_rows(form)
 
-    def separate(point: Point) -> list[ConicCut]:
+    def separate(point: Point) -> Separation:
         cuts = []
         for row in rows.violated(point):
             a = row.a.tolist()
             labels = guess(a, (row.x * row.y).tolist(), rng)
             if repair(a, row.d, labels, rng) and (found := violated_inequality(row, labels)):
                 cuts.append(found.conic(row.pairs))
-        return cuts
+        return Separation(cuts)
 
     return separate
 
@@ -93,3 +93,6 @@ def repair(a: list[float], d: float, labels: list[int], rng: np.random.Generator
         labels[i] = AT_ONE if a[i] > 0 else AT_ZERO
         high.append(i)
         to_cover -= abs(a[i])
+
+
+PAPER_COVER = Family("cover", Role.CONIC, paper_separator)

@@ -9,7 +9,7 @@ import numpy as np
 from bilinsoc.cuts.hull.aggregation import Aggregation
 from bilinsoc.cuts.hull.rows import RowSeparator
 from bilinsoc.cuts.hull.view import Sides
-from bilinsoc.cuts.interface import Point, Separator
+from bilinsoc.cuts.interface import Family, Point, Purpose, Role, Separation, Separator
 from bilinsoc.forms.form import Form
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import Vector
@@ -34,10 +34,11 @@ def hull_separator(form: Form, rng: np.random.Generator) -> Separator:
         box, rows = sides.at(point)
         return box.to_form(hull_cuts(rows, box.columns, point.deadline))
 
-    return _with_mean_point(separate) if whole else separate
+    cuts_at = _with_mean_point(separate) if whole else separate
+    return lambda point: Separation(cuts_at(point))
 
 
-def _with_mean_point(separate: Callable[[Point], LinearCuts]) -> Separator:
+def _with_mean_point(separate: Callable[[Point], LinearCuts]) -> Callable[[Point], LinearCuts]:
     """Also separate the mean of the recent points.
 
     Where terms tie, the LP moves from one vertex to the next of equal cost, and each has cuts of
@@ -61,11 +62,30 @@ def aggregated_separator(form: Form, rng: np.random.Generator) -> Separator:
     """Cuts from the hull of sums of nearly tight rows."""
     sides = Sides(form)
 
-    def separate(point: Point) -> LinearCuts:
+    def separate(point: Point) -> Separation:
         box, rows = sides.at(point)
         aggregation = Aggregation(rows, box.columns)
         sums, columns = aggregation.sums(rng), aggregation.columns
         cuts = RowSeparator(len(sums), columns.size, *SUM_TERMS)(sums, columns, point.deadline)
-        return box.to_form(aggregation.without_slacks(cuts))
+        return Separation(box.to_form(aggregation.without_slacks(cuts)))
 
     return separate
+
+
+def _sums_suit(form: Form, purpose: Purpose) -> bool:
+    return form.charge_count > 0
+
+
+def _rows_suit(form: Form, purpose: Purpose) -> bool:
+    """The hull treats a shared factor as copies, so a search uses it only where few are shared."""
+    if form.charge_count > 0:
+        return True
+    factors = np.unique(form.pairs)
+    few_shared = 1.5 * len(form.pairs) <= factors.size and not form.model.integer[factors].any()
+    return form.model.quadratic.nnz > 0 and (few_shared or not purpose.searching)
+
+
+HULL = Family("hull", Role.OPTIONAL, hull_separator, _rows_suit, needs_factors=False)
+AGGREGATED = Family(
+    "aggregated", Role.ROOT_ONLY, aggregated_separator, _sums_suit, needs_factors=False
+)

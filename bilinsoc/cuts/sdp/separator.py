@@ -1,11 +1,12 @@
 """The family `sdp`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bilinsoc.cuts.interface import Point, Separator
+from bilinsoc.cuts.interface import Family, Point, Purpose, Role, Separation, Separator
+from bilinsoc.cuts.product_structure import has_cycles, has_many_squares
 from bilinsoc.cuts.sdp.moments import moment_program
 from bilinsoc.cuts.sdp.rounding import rounded
 from bilinsoc.cuts.sdp.rounds import Aim, solve_in_rounds
@@ -13,10 +14,7 @@ from bilinsoc.cuts.sdp.warm_start import Iterate
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import Vector
-from bilinsoc.settings.work import SECOND
-
-# The most work for one box, unless the caller sets less.
-WORK = 30 * SECOND
+from bilinsoc.settings import SETTINGS
 
 # A box counts as the last one unless some bound has moved by this share of its range.
 MOVED = 0.02
@@ -30,14 +28,20 @@ def sdp_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
     return _Separator(form, rng)
 
 
+def _suits(form: LiftedForm, purpose: Purpose) -> bool:
+    return has_many_squares(form) or has_cycles(form)
+
+
+SDP = Family("sdp", Role.RELAXATOR, sdp_separator, _suits)
+
+
 @dataclass(frozen=True, eq=False)
 class _Solved:
     """The SDP on one box of the columns. It was `cut_short` if it stopped at its `cutoff`."""
 
     box: Vector
-    cuts: LinearCuts
+    found: Separation
     estimate: float = -math.inf
-    guide: Vector | None = None
     cutoff: float = math.inf
     cut_short: bool = False
 
@@ -58,7 +62,7 @@ class _Separator:
         self.iterate: Iterate | None = None
         self.last: _Solved | None = None
 
-    def __call__(self, point: Point) -> LinearCuts:
+    def __call__(self, point: Point) -> Separation:
         form, box = self.form, np.array([point.lower, point.upper])
         value = float(form.cost @ point.values) + form.constant
         self.floor = min(self.floor, value)
@@ -70,10 +74,11 @@ class _Separator:
         elif self._asks_more(self.last, point.cutoff):
             self.last = self._solved(point, box, point.cutoff)
         last = self.last
-        if last.guide is not None:
-            point.guides.append(last.guide)
+        if last is not earlier:
+            return last.found
         reached = value >= last.estimate - REACHED * max(last.estimate - self.floor, 0.0)
-        return LinearCuts.none(form.cost.size) if reached and last is earlier else last.cuts
+        found = replace(last.found, bound=-math.inf, guesses=())  # they have been reported
+        return replace(found, cuts=LinearCuts.none(form.cost.size)) if reached else found
 
     def _asks_more(self, last: _Solved, cutoff: float) -> bool:
         """Whether a better solution has made far smaller steps worth taking."""
@@ -85,20 +90,21 @@ class _Separator:
         return now < before / 4
 
     def _solved(self, point: Point, box: Vector, cutoff: float) -> _Solved:
-        unsolved, effort = _Solved(box, LinearCuts.none(self.form.cost.size)), point.effort
+        unsolved = _Solved(box, Separation(LinearCuts.none(self.form.cost.size)))
+        effort = point.effort
         if point.deadline.passed or (sdp := moment_program(self.form, *box)) is None:
             return unsolved
         effort.work += sdp.setup_work
-        aim, work = Aim(self.floor, cutoff), min(point.work, WORK)
+        aim, work = Aim(self.floor, cutoff), min(point.work, SETTINGS.cuts.sdp_work)
         outcome = solve_in_rounds(sdp, aim, work, effort, point.deadline, self.iterate)
         if outcome.certificate is None:
             return unsolved
         enough = outcome.estimate >= cutoff
         cuts = outcome.certificate.cuts(*box, lasting=not enough)
         if outcome.iterate is None:
-            return _Solved(box, cuts)
+            return _Solved(box, Separation(cuts))
         self.iterate = outcome.iterate
-        if (proof := outcome.certificate.bound()).safe:
-            point.bounds.append(proof.value)
-        point.guesses.extend(rounded(outcome.iterate, self.rng))
-        return _Solved(box, cuts, outcome.estimate, outcome.iterate.form_values, cutoff, enough)
+        proof, guesses = outcome.certificate.bound(), tuple(rounded(outcome.iterate, self.rng))
+        bound = proof.value if proof.safe else -math.inf
+        found = Separation(cuts, bound, outcome.iterate.form_values, guesses)
+        return _Solved(box, found, outcome.estimate, cutoff, enough)

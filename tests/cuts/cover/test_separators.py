@@ -33,7 +33,9 @@ every_separator = pytest.mark.parametrize(
 
 def separate(separator, a, d, x, y, seed=0, **options):
     form = one_row_form(a, d)
-    return separator(form, np.random.default_rng(seed))(point_of(form, np.append(x, y), **options))
+    return separator(form, np.random.default_rng(seed))(
+        point_of(form, np.append(x, y), **options)
+    ).cuts
 
 
 def least_slack(a, d, x, y, candidates, per_slope):

@@ -76,7 +76,7 @@ def test_cuts_hold_exactly_at_the_feasible_points_of_the_box(family, offset, wid
     for seed in range(60):
         form, point, points = case(seed, offset, width)
         rng = np.random.default_rng(seed)
-        cuts = family(form, rng)(point)
+        cuts = family(form, rng)(point).cuts
         count += len(cuts)
         if not len(cuts):
             continue
@@ -104,11 +104,11 @@ def test_only_the_rows_with_an_unbounded_column_are_skipped():
             row_lower=form.row_lower[free],
             row_upper=form.row_upper[free],
         )
-        cuts = hull_separator(form, None)(replace(point, upper=upper))
-        assert cuts.rhs == pytest.approx(hull_separator(others, None)(point).rhs)
+        cuts = hull_separator(form, None)(replace(point, upper=upper)).cuts
+        assert cuts.rhs == pytest.approx(hull_separator(others, None)(point).cuts.rhs)
         kept, skipped = (
             kept + len(cuts),
-            skipped + len(hull_separator(form, None)(point)) - len(cuts),
+            skipped + len(hull_separator(form, None)(point).cuts) - len(cuts),
         )
     assert kept > 0 and skipped > 0
 
@@ -117,6 +117,6 @@ def test_a_product_with_an_unbounded_factor_is_a_plain_column():
     for seed in range(30):
         form, point, _ = case(seed, 3, 5)
         upper = np.where(np.arange(SIZE) == 0, np.inf, point.upper)
-        cuts = hull_separator(form, None)(replace(point, upper=upper))
+        cuts = hull_separator(form, None)(replace(point, upper=upper)).cuts
         assert np.isfinite(cuts.data).all() and np.isfinite(cuts.rhs).all()
         assert 0 not in cuts.indices

@@ -15,7 +15,8 @@ from tests.cuts.shared_products import form_of, holds_exactly, point_of, product
 
 
 def separator(form):
-    return sdp_separator(form, np.random.default_rng(0))
+    separate = sdp_separator(form, np.random.default_rng(0))
+    return lambda point: separate(point).cuts
 
 
 def lp_bound(form, cuts):
@@ -72,10 +73,11 @@ def test_cuts_hold_exactly_on_sampled_points_as_the_box_shrinks(seed, n):
 @pytest.mark.parametrize(("form", "optimum"), [sphere(4), sphere(20), ring(8), ring(60)])
 def test_the_cuts_give_the_lp_the_optimum_and_rounding_finds_it(form, optimum):
     point = point_of(form, cutoff=optimum - 1e-6 * abs(optimum))
-    bound = lp_bound(form, separator(form)(point))
+    found = sdp_separator(form, np.random.default_rng(0))(point)
+    bound = lp_bound(form, found.cuts)
     assert optimum - 1e-5 * abs(optimum) <= bound <= optimum + 1e-7
-    assert point.bounds[0] <= optimum and point.bounds == [pytest.approx(bound, rel=1e-5)]
-    assert any(form.cost @ guess == pytest.approx(optimum, rel=1e-3) for guess in point.guesses)
+    assert found.bound <= optimum and found.bound == pytest.approx(bound, rel=1e-5)
+    assert any(form.cost @ guess == pytest.approx(optimum, rel=1e-3) for guess in found.guesses)
 
 
 def test_rows_times_bounds_make_a_quadratic_on_a_simplex_exact():
@@ -108,10 +110,11 @@ def test_an_infeasible_sdp_makes_the_lp_infeasible():
 
 def test_a_box_is_solved_once_and_not_at_all_past_the_deadline():
     form = sphere(4)[0]
-    separate = separator(form)
+    separate = sdp_separator(form, np.random.default_rng(0))
     first, again = point_of(form), point_of(form)
-    assert separate(first) is separate(again) and not again.effort.work
-    assert not len(separate(point_of(form, first.guides[0])))
+    found = separate(first)
+    assert found.cuts is separate(again).cuts and not again.effort.work
+    assert not len(separate(point_of(form, found.guide)).cuts)
     assert not len(separator(form)(point_of(form, deadline=Deadline(0.0))))
 
 

@@ -5,8 +5,8 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 
-from bilinsoc.cuts.cone_rlt import conic_separator, tangent_separator, with_cone_products
 from bilinsoc.cuts.interface import Point
+from bilinsoc.cuts.rlt.cones import conic_separator, tangent_separator, with_cone_products
 from bilinsoc.forms.lifted import lift
 from bilinsoc.model.cones import Cones
 from bilinsoc.relaxation.relaxation import Relaxation
@@ -38,7 +38,7 @@ def test_the_multiples_hold_exactly_in_each_box(family, seed):
         outside = np.array([2, 0, 2, lower[3], -9, 0, -9])
         cuts = separate(
             Point(outside, 0 * outside, lower, upper, program=relaxation.linear_program)
-        )
+        ).cuts
         assert len(cuts) or family is conic_separator
         for y in lower[3], upper[3], (lower[3] + upper[3]) / 2:
             a, b = rng.integers(-24, 25, 2) / 8

@@ -1,4 +1,4 @@
-"""Reformulation-linearisation cuts (Sherali and Adams): a linear row times a bound factor.
+"""RLT cuts: a linear row times a bound factor.
 
 The row Σ a_i·x_i ≥ d, times y − l ≥ 0 or times u − y ≥ 0, gives
 
@@ -10,16 +10,23 @@ A product that the form lacks is replaced by the McCormick plane that is tightes
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from bilinsoc.cuts.interface import MIN_VIOLATION, Point, Separator, sides
+from bilinsoc.cuts.interface import (
+    MIN_VIOLATION,
+    Family,
+    Point,
+    Purpose,
+    Role,
+    Separation,
+    Separator,
+    sides_of,
+)
+from bilinsoc.cuts.rlt.multipliers import multipliers
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.runtime.kernel import lean_kernel
-
-# The multiplied rows hold at most this many terms in all, which bounds a round's work.
-MOST_TERMS = 500_000
+from bilinsoc.settings import SETTINGS
 
 # The work of reading one term.
 TERM_WORK = 0.5
@@ -28,14 +35,17 @@ TERM_WORK = 0.5
 def rlt_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
     """The violated products of a linear row with a variable that multiplies one of its own."""
     size, column_of = form.cost.size, form.product_columns
-    rows, factors = _candidates(form, column_of)
+    sides = sides_of(form)
+    numbers, factors, _ = multipliers(form, sides.rows)
+    affordable = np.cumsum(np.diff(sides.starts)[numbers]) <= SETTINGS.cuts.rlt_row_terms
+    rows, factors = sides[numbers[affordable]], factors[affordable]
     if not len(rows):
-        return lambda _: LinearCuts.none(size)
+        return lambda _: Separation(LinearCuts.none(size))
     products = np.asarray(column_of[rows.indices, factors[rows.owners]], dtype=np.int64)
     arrays = (rows.starts, rows.indices, rows.data, rows.rhs, factors, products)
     room = 2 * (2 * rows.data.size + len(rows))
 
-    def separate(point: Point) -> LinearCuts:
+    def separate(point: Point) -> Separation:
         starts, rhs = np.zeros(2 * len(rows) + 1, np.int64), np.empty(2 * len(rows))
         indices, data = np.empty(room, np.int64), np.empty(room)
         count = _violated(
@@ -43,22 +53,17 @@ def rlt_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
         )
         point.effort.work += TERM_WORK * rows.data.size
         used = starts[count]
-        return LinearCuts(starts[: count + 1], indices[:used], data[:used], rhs[:count], size)
+        cuts = LinearCuts(starts[: count + 1], indices[:used], data[:used], rhs[:count], size)
+        return Separation(cuts)
 
     return separate
 
 
-def _candidates(form: LiftedForm, column_of: sp.csr_array) -> tuple[LinearCuts, Indices]:
-    """The pairs of a linear row and a factor, those with most of their products at hand first."""
-    every = sides(form)
-    nonlinear = np.bincount(every.owners, every.indices >= form.variable_count, len(every))
-    rows = every[np.flatnonzero(nonlinear == 0)]
-    pattern = (rows.rows[:, : form.variable_count] != 0).astype(float)
-    at_hand = sp.coo_array(pattern @ (column_of != 0).astype(float))
-    lengths = np.diff(rows.starts)[at_hand.row]
-    order = np.argsort(-at_hand.data / lengths, kind="stable")
-    order = order[np.cumsum(lengths[order]) <= MOST_TERMS]
-    return rows[at_hand.row[order].astype(np.int64)], at_hand.col[order].astype(np.int64)
+def _suits(form: LiftedForm, purpose: Purpose) -> bool:
+    return len(form.pairs) > 0
+
+
+RLT = Family("rlt", Role.OPTIONAL, rlt_separator, _suits, local=True)
 
 
 @lean_kernel

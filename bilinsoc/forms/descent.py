@@ -5,16 +5,19 @@ cost, so each is better than the last. A kick leaves a local minimum by one LP w
 """
 
 import math
+from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from bilinsoc.forms.charge import charge
-from bilinsoc.forms.reduced import ReducedForm
+from bilinsoc.forms.reduced import NOISE, ReducedForm
 from bilinsoc.lp.backends.warm_lp import WarmLP
 from bilinsoc.lp.program import Effort
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
-from bilinsoc.state.incumbent import Incumbent
+from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
 
 # A tangent at 0 is vertical. Each step takes its slopes no nearer to 0 than this share of the knee:
 # at first well away from it, so that a product which is still at 0 can come in.
@@ -23,15 +26,26 @@ NEAREST = (1e-2, 1e-5, 1e-5, 1e-5, 1e-5, 1e-5, 1e-5)
 # Kicks go on from a local minimum that is worse by about this share of a product's mean charge.
 TEMPERATURE = 0.08
 
-# A w this close to 0 is 0. The square root would turn the LP's noise into a cost.
-NOISE = 1e-11
+
+class SolutionStore(Protocol):
+    """Where solutions go. `value` is the best one's objective."""
+
+    @property
+    def value(self) -> float: ...
+    def offer(self, point: Vector) -> bool: ...
 
 
 class Descent:
     """Offers what it finds to the incumbent. Kicks start from `current`."""
 
-    def __init__(self, form: ReducedForm, incumbent: Incumbent, rng: np.random.Generator) -> None:
-        self.form, self.incumbent, self.rng = form, incumbent, rng
+    def __init__(
+        self,
+        form: ReducedForm,
+        incumbent: SolutionStore,
+        deadline: Deadline,
+        rng: np.random.Generator,
+    ) -> None:
+        self.form, self.incumbent, self.deadline, self.rng = form, incumbent, deadline, rng
         self.lp, self.effort = WarmLP(form), Effort()
         self.temperature = TEMPERATURE * form.cost[form.w_count :].sum() / max(form.curved.size, 1)
         self.current, self.value = form.upper[: form.w_count], math.inf
@@ -74,12 +88,20 @@ class Descent:
             if value < self.value + self.temperature * rng.exponential():
                 self.current, self.value = w[: form.w_count], value
 
-    def search(self, guide: Vector, kicks: int, work: float) -> None:
-        """Descend from the guide, and then kick so often, or for so much LP work."""
-        work += self.effort.work
+    def find_first(self) -> None:
+        """One LP, which gives a solution if there is any."""
+        self.descend(self.form.upper, steps=1)
+
+    def step(self, guide: Vector) -> None:
+        """One kick, or at times a descent from a relaxation's solution."""
+        (self.kick if self.rng.random() < 0.8 else self.descend)(guide)
+
+    def search(self, guide: Vector, is_done: Callable[[], bool]) -> None:
+        """Descend from the root's solution, and then kick for a while."""
+        end = self.effort.work + SETTINGS.root.descent_work
         self.descend(guide)
-        for _ in range(kicks):
-            if self.effort.work > work or self.incumbent.deadline.passed or self.incumbent.closed:
+        for _ in range(SETTINGS.root.descent_kicks):
+            if self.effort.work > end or self.deadline.passed or is_done():
                 return
             self.kick(guide)
 
@@ -92,6 +114,6 @@ class Descent:
         form, cost = self.form, self.form.cost.copy()
         cost[form.curved] += cost[form.w_count :] * (slopes - form.slope)
         self.lp.set_cost(cost)
-        answer = self.lp.solve(self.incumbent.deadline)
+        answer = self.lp.solve(self.deadline)
         self.effort.count(answer, form)
         return answer.values if answer.status == Status.OK else None

@@ -13,21 +13,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.cuts.cones import dual_cuts, tangent_cuts
-from bilinsoc.cuts.interface import Point, Separator
+from bilinsoc.cuts.interface import Family, Point, Purpose, Role, Separator
+from bilinsoc.cuts.rlt.multipliers import cone_columns, cone_multipliers
 from bilinsoc.forms.lifted import LiftedForm
-from bilinsoc.model.arrays import EPSILON, Indices, entry_rows
-from bilinsoc.model.cones import Cones, matrix_order
-
-# The multiplied cones have at most this many terms in all: a conic solve stays in milliseconds.
-MOST_TERMS = 2_000
+from bilinsoc.model.arrays import EPSILON, entry_rows
+from bilinsoc.model.cones import Cones
 
 
-def with_cone_products(form: LiftedForm) -> LiftedForm | None:
-    """The form with the products that its cones' multiples need; None if it has no multiples."""
-    numbers, factors = _candidates(form)
+def with_cone_products(form: LiftedForm) -> LiftedForm:
+    """The form with the products that its cones' multiples need."""
+    numbers, factors = cone_multipliers(form)
     if not numbers.size:
-        return None
-    members = _members(form)[numbers]
+        return form
+    members = cone_columns(form)[numbers]
     pairs = np.sort(np.column_stack([members.indices, factors[entry_rows(members)]]), axis=1)
     new = np.unique(pairs[form.product_columns[*pairs.T] == 0], axis=0).astype(np.int64)
     no_rows = sp.csr_array((0, form.cost.size + len(new)))
@@ -48,7 +46,7 @@ def conic_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
 
 def _multiples(form: LiftedForm) -> Callable[[Point], Cones]:
     """The cones of (y − l)·e and (u − y)·e, on a point's box."""
-    numbers, factors = _candidates(form, complete=True)
+    numbers, factors = cone_multipliers(form, complete=True)
     cones = form.cones[numbers.repeat(2)]
     rows, y = cones.rows, factors.repeat(2)[cones.owners]
     signs = np.tile([1.0, -1.0], numbers.size)[cones.owners]
@@ -67,29 +65,9 @@ def _multiples(form: LiftedForm) -> Callable[[Point], Cones]:
     return lambda point: with_ends(np.where(signs > 0, point.lower[y], point.upper[y]).tobytes())
 
 
-def _members(form: LiftedForm) -> sp.csr_array:
-    """Which columns each cone holds."""
-    cones, rows = form.cones, form.cones.rows
-    places = cones.owners[entry_rows(rows)], rows.indices
-    return (sp.csr_array((np.ones(rows.nnz), places), (len(cones), form.cost.size)) > 0) * 1.0
+def _suits(form: LiftedForm, purpose: Purpose) -> bool:
+    return len(form.cones) > 0 and cone_multipliers(form, complete=True)[0].size > 0
 
 
-def _candidates(form: LiftedForm, complete: bool = False) -> tuple[Indices, Indices]:
-    """Pairs of a matrix cone on bounded variables and a factor, those with most products first.
-
-    The factor multiplies a row's worth of the cone's variables, or all of them if `complete`.
-    """
-    n, cones, members = form.variable_count, form.cones, _members(form)
-    usable = np.isfinite(form.upper - form.lower) & (np.arange(form.cost.size) < n)
-    is_linear = members @ (~usable * 1.0) == 0
-    at_hand = sp.coo_array(members[:, :n] @ ((form.product_columns != 0) * 1.0))
-    numbers, factors = at_hand.row.astype(np.int64), at_hand.col.astype(np.int64)
-    counts = np.diff(members.indptr)
-    orders = np.array([matrix_order(size) for size in cones.sizes], dtype=np.int64)
-    wanted = counts if complete else np.minimum(orders, counts)
-    is_matrix = np.array([kind == "psd" for kind in cones.kinds], dtype=bool)
-    fits = (is_matrix & is_linear)[numbers] & usable[factors] & (at_hand.data >= wanted[numbers])
-    order = np.flatnonzero(fits)[np.argsort((counts[numbers] / at_hand.data)[fits], kind="stable")]
-    terms = np.diff(cones.rows.indptr[cones.starts])
-    order = order[np.cumsum(terms[numbers[order]]) <= MOST_TERMS]
-    return numbers[order], factors[order]
+RLT_CONE_TANGENTS = Family("rlt", Role.ENVELOPE, tangent_separator, _suits, local=True)
+RLT_CONE_DUALS = Family("rlt", Role.CONE_SOLVE, conic_separator, _suits)

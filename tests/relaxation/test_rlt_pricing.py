@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bilinsoc as bs
+from bilinsoc.cuts.rlt.equations import RltEquations
 from bilinsoc.forms.lifted import lift
-from bilinsoc.relaxation import multiplication
-from bilinsoc.relaxation.multiplication import Multiples
 from bilinsoc.relaxation.relaxation import Relaxation
+from bilinsoc.relaxation.rlt_pricing import price, with_equations
 from bilinsoc.runtime.deadline import Deadline
 from tests.catalogue import pooling, with_aliases
 
@@ -25,8 +25,8 @@ def two_sided(seed):
 @given(st.integers(0, 10**6))
 def test_every_new_row_and_product_holds_at_a_feasible_point(seed):
     problem, point = with_aliases(seed)
-    multiples = Multiples(lift(problem, problem.lower, problem.upper))
-    form = multiples.extended(~multiples.active, multiples.form.lower, multiples.form.upper)
+    equations = RltEquations(lift(problem, problem.lower, problem.upper))
+    form = equations.extended(~equations.none, equations.form.lower, equations.form.upper)
     point = np.clip(point, problem.lower, problem.upper)
     columns = np.append(point, point[form.pairs].prod(axis=1))
     activity = form.rows @ columns
@@ -35,27 +35,27 @@ def test_every_new_row_and_product_holds_at_a_feasible_point(seed):
     assert form.envelope(form.lower, form.upper).slack(columns).min(initial=0) >= -1e-12
 
 
-def test_thinning_keeps_the_bound_with_fewer_products(monkeypatch):
-    monkeypatch.setattr(multiplication, "FEW", 0)
+def test_thinning_keeps_the_bound_with_fewer_products(tune):
+    tune("cuts", rlt_few_products=0)
     problem = two_sided(1)
     form = lift(problem, problem.lower, problem.upper)
-    multiples, plain = Multiples(form), Relaxation(form)
+    equations, plain = RltEquations(form), Relaxation(form)
     first = plain.solve(Deadline())
-    wide, full, needed = multiples.price(plain, first, Deadline())
-    thin = multiples.relaxation(needed, plain)
+    wide, full, _, needed = price(equations, equations.none, plain, first, Deadline())
+    thin = with_equations(equations, needed, plain)
     assert (
         thin.solve(Deadline()).bound == pytest.approx(full.bound) and full.bound > first.bound + 1
     )
     assert len(thin.form.pairs) < len(wide.form.pairs) > len(form.pairs)
 
 
-def test_a_large_model_gets_its_rows_in_batches(monkeypatch):
-    monkeypatch.setattr(multiplication, "BATCH", 10)
+def test_a_large_model_gets_its_rows_in_batches(tune):
+    tune("cuts", rlt_batch=10)
     problem = two_sided(1)
     form = lift(problem, problem.lower, problem.upper)
-    multiples, plain = Multiples(form), Relaxation(form)
-    wide = multiples.price(plain, plain.solve(Deadline()), Deadline())[0]
-    assert 0 < len(wide.form.pairs) - len(form.pairs) <= 10 < len(multiples.pairs)
+    equations, plain = RltEquations(form), Relaxation(form)
+    wide = price(equations, equations.none, plain, plain.solve(Deadline()), Deadline())[0]
+    assert 0 < len(wide.form.pairs) - len(form.pairs) <= 10 < len(equations.pairs)
 
 
 @pytest.mark.parametrize("solver", ["auto", "clarabel"])

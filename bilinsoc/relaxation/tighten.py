@@ -7,7 +7,7 @@ import numpy as np
 from bilinsoc.lp.program import Solution
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.tightening.obbt import Box, optimise_bounds
+from bilinsoc.tightening.obbt import optimise_bounds
 
 
 def tighten(
@@ -26,7 +26,6 @@ def tighten(
             return None
     program = relaxation.linear_program().within(cutoff)
     found = optimise_bounds(program, columns, deadline, relaxation.effort, work)
-    found = found if found.safe else Box(*box)
     if found.is_empty or not relaxation.narrow(found.lower, found.upper, cutoff):
         return None
     after, bounded = (relaxation.upper - relaxation.lower)[columns], np.isfinite(before)

@@ -1,0 +1,165 @@
+"""The one place that chooses a form for a model, and the tactics that suit it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from bilinsoc.forms.descent import Descent
+from bilinsoc.forms.form import Form
+from bilinsoc.forms.lifted import LiftedForm, lift, lift_to_unit_box
+from bilinsoc.forms.reduced import is_reducible, reduce
+from bilinsoc.forms.tactics import Tactics
+from bilinsoc.lp.program import Effort
+from bilinsoc.model.arrays import Indices
+from bilinsoc.model.problem import Problem
+from bilinsoc.presolve.complementarity import with_disjunctions
+from bilinsoc.presolve.convexity import with_cones
+from bilinsoc.presolve.simplify import with_bounds_from_rows
+from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
+from bilinsoc.tightening.missing_bounds import finite_box, refuse_unbounded, unbounded_factors
+from bilinsoc.tightening.obbt import Box
+
+# On the unit box, rows whose sides are typically this small beside their coefficients are lost in
+# the LP's tolerance. The box is then too wide for the reduced form.
+FAINT = 1e-5
+
+
+class Needs(NamedTuple):
+    """What the caller asks of a form.
+
+    Attributes:
+        factors: columns for the factors of products, which rules the reduced form out.
+        unit_box: every factor on [0, 1], as conic cuts assume.
+        strongest: convex parts as cones, and the like. Otherwise it is McCormick's relaxation.
+        searching: it is for a tree, which can branch on an unbounded range.
+        one_solve: its LP is solved only once.
+    """
+
+    factors: bool = False
+    unit_box: bool = False
+    strongest: bool = False
+    searching: bool = False
+    one_solve: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A form, and what comes with it.
+
+    Attributes:
+        on_unit_box: whether conic cuts can be used.
+        unbounded: the variables of the form's model that need a bound and lack one.
+        local_search: builds the form's own heuristic, if it has one.
+    """
+
+    form: Form
+    tactics: Tactics
+    on_unit_box: bool = False
+    unbounded: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
+    local_search: Callable[..., Descent] | None = None
+
+
+def choose_form(
+    model: Problem, needs: Needs, cutoff: float, deadline: Deadline, effort: Effort
+) -> Choice | None:
+    """The reduced form if it applies, else the lifted one. None if no point is within the cutoff.
+
+    Raises:
+        UnboundedProductError: a factor has no bound, stated or implied, and no tree is to follow.
+    """
+    folded = with_bounds_from_rows(model)
+    if not needs.factors and is_reducible(folded):
+        if (box := _within_cutoff(folded, cutoff)) is None:
+            return None
+        unit = lift_to_unit_box(folded, box.lower, box.upper)
+        if not (needs.searching and _is_faint(unit)):
+            return _reduced(unit, needs)
+    return _lifted(model, needs, cutoff, deadline, effort)
+
+
+def has_local_search(model: Problem) -> bool:
+    """Whether the model's form will find a first solution by itself."""
+    return is_reducible(with_bounds_from_rows(model)) and not needs_cutoff(model)
+
+
+def needs_cutoff(model: Problem) -> bool:
+    """Whether the model's box should first be shrunk by the objective value of some solution.
+
+    The reduced form puts its box on [0, 1]. If that box is far wider than the good solutions,
+    they become smaller than the LP's tolerance.
+    """
+    folded = with_bounds_from_rows(model)
+    widest = folded.upper[folded.products].max(initial=0.0)
+    return is_reducible(folded) and widest > SETTINGS.root.wide_bound
+
+
+def _reduced(unit: LiftedForm, needs: Needs) -> Choice:
+    form, root = reduce(unit), SETTINGS.root
+    prefers_simplex = needs.searching or needs.one_solve
+    size = root.first_order_search_size if prefers_simplex else root.first_order_size
+    large = min(form.rows.shape[0], form.w_count) >= size
+    tactics = Tactics(
+        strong_branching=False,
+        plunge=SETTINGS.tree.reduced_plunge,
+        node_rounds=1,
+        min_cut_gain=0.0,
+        pass_work=0.0 if large else root.reduced_pass_work,
+        pass_work_without_cutoff=0.0,
+        first_order=large,
+        outclasses_scip=True,
+    )
+    return Choice(form, tactics, local_search=partial(Descent, form))
+
+
+def _lifted(
+    model: Problem, needs: Needs, cutoff: float, deadline: Deadline, effort: Effort
+) -> Choice | None:
+    extended = with_cones(with_disjunctions(model), deadline) if needs.strongest else model
+    box = finite_box(extended, deadline, effort, cutoff)
+    if box is not None and not needs.strongest and unbounded_factors(model, box).size:
+        extended = with_cones(model, deadline)  # McCormick has no bound to give, but a cone may
+        box = finite_box(extended, deadline, effort, cutoff)
+    if box is None:
+        return None
+    if not (needs.searching or deadline.passed):
+        refuse_unbounded(extended, box)
+    bounded = np.isfinite(box.upper - box.lower)[extended.products].all()
+    on_unit_box = bool(bounded and needs.unit_box)
+    form = (lift_to_unit_box if on_unit_box else lift)(extended, box.lower, box.upper)
+
+    # OBBT beats branching only beside cones, which make a node dear and let factors bound others.
+    tree, factors = SETTINGS.tree, np.unique(extended.products).size
+    obbt_pays = factors and len(form.cones)
+    tactics = Tactics(
+        strong_branching=True,
+        plunge=tree.plunge,
+        node_rounds=tree.rounds,
+        min_cut_gain=tree.min_cut_gain,
+        min_obbt_gain=tree.min_obbt_gain * (factors + 2) if obbt_pays else math.inf,
+        pass_work=SETTINGS.root.pass_work,
+        pass_work_without_cutoff=math.inf,
+    )
+    return Choice(form, tactics, on_unit_box, unbounded_factors(extended, box))
+
+
+def _within_cutoff(model: Problem, cutoff: float) -> Box | None:
+    """The model's box, with the upper bounds that the cutoff gives where those are far lower."""
+    if cutoff == math.inf:
+        return Box(model.lower, model.upper)
+    form = lift(model, model.lower, model.upper)
+    if (box := form.propagator()(form.lower, form.upper, cutoff)) is None:
+        return None
+    upper = box[1][: form.variable_count]
+    shrunk = (model.lower == 0) & (upper < model.upper / 4)
+    return Box(model.lower, np.where(shrunk, upper, model.upper))
+
+
+def _is_faint(unit: LiftedForm) -> bool:
+    sides = np.abs(np.append(unit.row_lower, unit.row_upper))
+    sides = sides[np.isfinite(sides) & (sides > 1e-13)]
+    return bool(sides.size and np.median(sides) < FAINT)

@@ -1,0 +1,43 @@
+"""The effort of the root node."""
+
+from dataclasses import dataclass
+
+from bilinsoc.settings.work import SECOND
+
+
+@dataclass(frozen=True)
+class RootSettings:
+    # The choice of form.
+    first_order_size: int = 1_500  # rows and columns from which a cut loop leaves the simplex
+    first_order_search_size: int = 10_000  # a search gains more from warm starts, and stays longer
+    wide_bound: float = 100.0  # a larger bound on a factor may be far beyond any good solution
+
+    # The reduced form's local search.
+    descent_kicks: int = 30
+    descent_work: float = 0.125 * SECOND
+
+    # Tightening goes on while a pass gains on the bound or on the box.
+    passes: int = 40
+    min_gain: float = 0.03  # of the gap
+    min_shrinkage: float = 0.03  # of the factors' ranges
+    work_for_bound: float = 5 * SECOND  # in `bound`; a search plans by its time limit
+    pass_work: float = SECOND  # of OBBT with a cutoff
+    reduced_pass_work: float = 0.015 * SECOND  # nodes close the reduced form's small gaps sooner
+    rounds_per_pass: int = 10  # of cuts
+    min_round_gain: float = 0.01  # of the gap
+    repricing_shrinkage: float = 0.25  # after which other RLT equations may bind
+    min_batch_gain: float = 0.1  # of all batches' gain, for another batch of RLT equations
+    min_relaxator_gain: float = 0.1  # of the gap, for the SDP to be solved again
+
+    # The SDP under `auto`.
+    sdp_share: float = 0.6  # of the root's time; the LP needs the rest to take in its cuts
+    sdp_most_work: float = 20 * SECOND
+    sdp_min_progress: float = 0.5  # of the work that it needs; its first steps gain the most
+    late_sdp_share: float = 0.5  # of the work so far, when it comes after the linear families
+    late_sdp_search_work: float = 0.15 * SECOND  # what it may always take in a search
+    late_sdp_bound_work: float = SECOND  # and in `bound`
+    sdp_min_gain: float = 0.8  # of the LP's gap, for the nodes to solve it too
+    late_sdp_min_gain: float = 0.9  # more is asked after the linear families
+    search_work_after_sdp: float = 0.5  # times the SDP's work, for tightening
+    bound_work_after_sdp: float = 2.0
+    least_work_after_sdp: float = 0.02 * SECOND

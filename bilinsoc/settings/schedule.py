@@ -1,0 +1,60 @@
+"""How a solve divides its time between its phases, and between bounds and heuristics."""
+
+from dataclasses import dataclass
+
+from bilinsoc.settings.work import SECOND
+
+
+@dataclass(frozen=True)
+class ScheduleSettings:
+    # Shares of the time limit.
+    horizon: float = 60.0  # seconds; a longer limit is planned as if it were this
+    start_share: float = 0.25  # for completing the user's start
+    first_solution_share: float = 0.1  # for the heuristics before the root
+    root_solution_share: float = 0.15  # and at the root, if they still have no solution
+    root_share: float = 0.8  # the most for the whole root, whose first LP may be slow
+    strengthening_share: float = 0.6  # of that, after which the root starts no further step
+    root_share_before_handoff: float = 0.25
+    overrun: float = 4.0  # times its planned work, after which the clock stops a heuristic
+    least_overrun_share: float = 0.1  # but not before this share of the limit
+
+    # The native engine's trial under `auto`, for continuous models.
+    tightening_share: float = 0.25
+    trial_share: float = 0.125  # for each of the tree's first two runs; later runs double
+    min_trial_gain: float = 0.01  # of the gap, in a run
+
+    # The same for models with integers whose products are mostly continuous.
+    mixed_tightening_share: float = 0.05
+    mixed_trial_share: float = 0.04
+    min_mixed_trial_gain: float = 0.1
+
+    # Combinatorial models get a brief root and no trial.
+    combinatorial_tightening_share: float = 0.002
+    mostly_integer: float = 0.7  # of the variables
+    small_terms: int = 1_500  # with fewer and a linear objective, SCIP ends before our root would
+
+    # SCIP's turn. Shares are of the time that it was given.
+    least_handoff_share: float = 0.25  # of the limit; SCIP starts afresh, and needs that much
+    tightening_before_handoff: float = 0.5 * SECOND  # when the user names SCIP or Gurobi
+    probation_share: float = 0.35  # by then it must have closed `min_handoff_gain` of the gap
+    min_handoff_gain: float = 0.03
+    hopeless_share: float = 0.75  # after this, the heuristics get the time of a hopeless proof
+    hopeless_gap: float = 0.01  # a wider gap is hopeless unless it has halved lately
+
+    # The heuristics' share of the relaxations' work.
+    share_without_solution: float = 1.0  # nothing prunes until one is found
+    share_while_improving: float = 0.35
+    share_when_stale: float = 0.05
+    patience: float = 0.25 * SECOND  # stale after three times the work to the last gain, and this
+    integer_factor: float = 2.5  # on each share: with integers, good points are harder to find
+    integer_patience_factor: float = 2.0  # on `patience`, and once more on `share_when_stale`
+    first_work: float = 0.01 * SECOND  # what they get at once
+    least_work: float = 0.002 * SECOND  # a shorter call is not worth making
+    work_per_term: float = 3_000  # for a first solution: a few local solves
+    polished_guesses: int = 6  # of those that a cut family suggests
+
+    # Checks of a verdict.
+    second_opinion_work: float = 0.25 * SECOND  # of the native engine, on a doubtful claim
+    repair_seconds: float = 0.3  # for a solver's point, granted even after the deadline
+    growing_box_work: float = 0.2 * SECOND  # for each box in the test of unboundedness
+    least_tolerance_seconds: float = 2.0  # for an infeasible model's second, looser solve

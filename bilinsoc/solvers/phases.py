@@ -1,0 +1,198 @@
+"""A solve is a loop: the policy names a phase, the phase runs, until one of them has a verdict."""
+
+import logging
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bilinsoc.cuts.interface import Role
+from bilinsoc.errors import InputError, UnboundedProductError
+from bilinsoc.lp.program import Effort
+from bilinsoc.model.arrays import Vector
+from bilinsoc.model.status import Status
+from bilinsoc.relaxation.bounding import root_bound
+from bilinsoc.relaxation.gain import gain
+from bilinsoc.relaxation.plan import Plan
+from bilinsoc.relaxation.record import RootRecord
+from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.search.convex import solve_convex
+from bilinsoc.search.native import NativeEngine
+from bilinsoc.search.parallel import Workers
+from bilinsoc.settings import SETTINGS
+from bilinsoc.solvers.handoff import RecallDeadline, check_solver, hand_off, scip_takes
+from bilinsoc.solvers.policy import (
+    Facts,
+    Kind,
+    Phase,
+    Standing,
+    Step,
+    first_engine,
+    kind_of,
+    next_step,
+)
+from bilinsoc.solvers.verdict import checked_verdict
+from bilinsoc.state.state import State
+
+log = logging.getLogger(__name__)
+
+ENGINES = ("auto", "native", "scip", "gurobi")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's choices. `conic_solver` is for a model that is convex throughout."""
+
+    engine: str
+    plan: Plan
+    seed: int
+    conic_solver: str = "auto"
+    workers: Workers | None = None
+
+
+def engine_name(engine: object) -> str:
+    name = str(engine).lower()
+    if name not in ENGINES:
+        raise InputError(f"unknown engine {engine!r}: choose from {', '.join(ENGINES)}")
+    return name
+
+
+class Solve:
+    """Runs the phases on one state. A phase returns a verdict, or None if the solve goes on.
+
+    Attributes:
+        record: of the latest root, whose box and cuts a hand-off may take.
+    """
+
+    def __init__(self, state: State, options: Options) -> None:
+        self.state, self.options, self.facts = state, options, _facts(state, options)
+        self.rng = np.random.default_rng(options.seed)
+        linear = tuple(family for family in options.plan.families if family.role != Role.CONIC)
+        leaves_to_scip = self.facts.scip_takes_it and options.engine == "auto"
+        waits = not leaves_to_scip or self.facts.kind in (Kind.CONTINUOUS, Kind.MIXED)
+        root_share = SETTINGS.schedule.root_solution_share * waits
+        self.native = NativeEngine(
+            state, replace(options.plan, families=linear), self.rng, root_share
+        )
+        self.record: RootRecord | None = None
+
+    def run(self, start: Vector | None = None) -> Status:
+        """`start` is a point of the user's model, with NaN for each value that it leaves open."""
+        state, engine, standing = self.state, first_engine(self.facts), Standing()
+        if engine != "native":
+            check_solver(engine, state.model)
+        state.start_engine(engine)
+        if start is not None:
+            self.native.heuristics.complete(start)
+        status = None
+        while (step := next_step(self.facts, standing)) is not None:
+            before, status = state.bound.value, self._run_phase(step)
+            if status not in (None, Status.SOLVER_ERROR) or state.deadline.passed:
+                break
+            standing = self._standing_after(standing, step.phase, status, before)
+        ran_out = state.deadline.status if state.deadline.passed else Status.SOLVER_ERROR
+        status = ran_out if status in (None, Status.SOLVER_ERROR) else status
+        return checked_verdict(state, status, self.rng)
+
+    def _run_phase(self, step: Step) -> Status | None:
+        state, native = self.state, self.native
+        match step.phase:
+            case Phase.CONVEX:
+                return self._solve_convex()
+            case Phase.FIRST_SOLUTION:
+                native.find_first_solution()
+            case Phase.NAMED_CUTS:
+                self._solve_named_cuts(state.deadline.share(step.share))
+            case Phase.ROOT:
+                return self._solve_root(step)
+            case Phase.TREE:
+                state.start_engine("native")
+                return native.search(
+                    step.work, self.options.workers if step.work == math.inf else None
+                )
+            case Phase.HANDOFF:
+                return self._hand_off(step)
+            case Phase.HEURISTICS:
+                native.heuristics.explore(math.inf, state.deadline)
+        return state.verdict
+
+    def _standing_after(
+        self, standing: Standing, phase: Phase, status: Status | None, before: float
+    ) -> Standing:
+        state, root, deadline = self.state, self.native.root, self.state.deadline
+        failed = {Phase.TREE if phase == Phase.ROOT else phase} if status else set()
+        return Standing(
+            done=(*standing.done, phase),
+            failed=standing.failed | failed,
+            gain=gain(before, state.bound.value, state.incumbent.value),
+            time_left=1 - deadline.elapsed / deadline.seconds,
+            root_outclasses_scip=root is not None and root.tactics.outclasses_scip,
+            is_unbounded=root is not None and bool(root.unbounded_factors),
+        )
+
+    def _solve_convex(self) -> Status | None:
+        state, model, incumbent = self.state, self.state.model, self.state.incumbent
+        if not (model.quadratic.nnz or model.product_cost.any() or len(model.cones)):
+            return None  # the simplex method gives a vertex
+        found = solve_convex(model, state.deadline, Effort(), self.options.conic_solver)
+        if found is None:
+            return None
+        if found.point is not None and not incumbent.offer(found.point):
+            self.native.heuristics.portfolio.repair(found.point, state.deadline)
+        if found.status == Status.UNBOUNDED:
+            return found.status
+        if found.safe or (found.bound < math.inf and incumbent.is_proved_by(found.bound)):
+            state.raise_bound(found.bound, found.safe)
+        return state.verdict
+
+    def _solve_named_cuts(self, deadline: Deadline) -> None:
+        state = self.state
+        with suppress(UnboundedProductError):  # then there is no relaxation to cut
+            self.record = record = root_bound(
+                *(RootRecord(state.presolved), self.options.plan, deadline, self.rng),
+                on_round=lambda latest: state.raise_bound(latest.bound, latest.safe),
+            )
+            if record.relaxation is not None and record.solution.status == Status.OK:
+                self.native.heuristics.at_root(record.relaxation, record.solution, ())
+
+    def _solve_root(self, step: Step) -> Status | None:
+        state, native = self.state, self.native
+        status = native.solve_root(step.work, state.deadline.share(step.share))
+        if native.root is not None:
+            self.record = native.root.record
+            if status is None and (names := native.root.unbounded_factors):
+                _warn_of_unbounded(names)
+        is_own = first_engine(self.facts) == "native" or state.is_proved
+        return status if is_own or status == Status.SOLVER_ERROR else None
+
+    def _hand_off(self, step: Step) -> Status | None:
+        state, name = self.state, "gurobi" if self.options.engine == "gurobi" else "scip"
+        state.start_engine(name)
+        deadline = RecallDeadline(state) if step.recallable else state.deadline
+        record = self.record if step.with_cuts else None
+        status = hand_off(name, state, record, self.native.heuristics, deadline, self.options.seed)
+        return None if status == Status.TIME_LIMIT else status
+
+
+def _facts(state: State, options: Options) -> Facts:
+    plan = options.plan
+    cuts = "auto" if plan.auto else "linear" if plan.families else "none"
+    return Facts(
+        kind=kind_of(state.model),
+        engine=options.engine,
+        cuts="conic" if any(family.role == Role.CONIC for family in plan.families) else cuts,
+        scip_takes_it=scip_takes(state.model),
+        has_workers=options.workers is not None,
+        seconds=state.deadline.seconds,
+    )
+
+
+def _warn_of_unbounded(names: tuple[str, ...]) -> None:
+    more = f" and {len(names) - 6} more" if len(names) > 6 else ""
+    log.warning(
+        "No finite bound follows for %s%s, in nonconvex terms. The search goes on, but may end "
+        "without a proof. Bound them in the model.",
+        ", ".join(map(repr, names[:6])),
+        more,
+    )

@@ -1,0 +1,58 @@
+"""Unboundedness along a curve, which no ray shows: max x subject to x² ≤ y has it."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bilinsoc.presolve.presolved import presolve
+from bilinsoc.search.native import solve_natively
+from bilinsoc.settings import SETTINGS
+from bilinsoc.state.incumbent import extent
+from bilinsoc.state.state import State
+
+# A value this many times any bound or side of the presolved model may be on its way to infinity.
+FAR = 1e7
+
+# The sizes of the boxes that are tried, in the same measure.
+RADII = (1e2, 1e5, 1e8, 1e11, 1e14)
+
+# The gap to which each box is solved.
+ROUGHLY = 1e-2
+
+
+def is_unbounded_along_a_curve(state: State, rng: np.random.Generator) -> bool:
+    """Whether solutions in ever larger boxes gain ever more, and reach the edge of the largest.
+
+    It is evidence, and no proof. A box that the deadline or the work cuts short gives none.
+    """
+    model, values = state.model, []
+    ends = np.array([model.lower, model.upper])
+    if np.isfinite(ends).all() or state.bound.proved > -math.inf:
+        return False
+    centre, at_the_edge = np.clip(0.0, model.lower, model.upper), False
+    for radius in extent(model) * np.array(RADII):
+        lower, upper = np.where(np.isinf(ends), [centre - radius, centre + radius], ends)
+        boxed, work = (
+            presolve(replace(model, lower=lower, upper=upper)),
+            SETTINGS.schedule.growing_box_work,
+        )
+        best = solve_natively(boxed, ROUGHLY, state.deadline, rng, work)[0].incumbent.best
+        at_the_edge = best is not None and np.abs(best.user_point - centre).max() > radius / 2
+        if best is not None:
+            state.incumbent.offer(best.user_point)
+            values.append(best.objective)
+        if state.deadline.passed:
+            return False
+    gains = [before - after for before, after in itertools.pairwise(values)]
+    return at_the_edge and len(gains) > 1 and gains[-1] > gains[-2] > 2 * ROUGHLY * abs(values[-3])
+
+
+def is_far(state: State) -> bool:
+    """Whether the solution has gone a long way in a direction that no bound closes."""
+    point, model = state.incumbent.point, state.model
+    if point is None:
+        return False
+    endless = np.isinf(np.where(point > 0, model.upper, model.lower))
+    return bool((endless & (np.abs(point) > FAR * extent(model))).any())
