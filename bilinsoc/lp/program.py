@@ -107,9 +107,4 @@ class Effort:
     def count(self, answer: Answer, program: LinearProgram) -> None:
         self.solver_seconds += answer.seconds
         self.iterations += answer.iterations
-        size = program.row_lower.size, program.rows.nnz
-        self.work += answer.work or simplex_work(answer.iterations, *size)
-
-
-def simplex_work(iterations: int, row_count: int, entry_count: int) -> float:
-    return (iterations + 20) * (row_count + entry_count / 10 + 200)
+        self.work += answer.work

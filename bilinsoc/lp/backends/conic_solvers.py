@@ -16,7 +16,7 @@ from bilinsoc.model.cones import matrix_order
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.background import interruptibly
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.settings.work import SECOND
+from bilinsoc.settings.work import SECOND, clarabel_work, scs_work
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,6 @@ SCS_ITERATIONS = 100_000
 # SCS cannot be asked to stop, so it is run in slices of this much work. Each restart costs it its
 # acceleration, and it adapts its scale only after 100 iterations, so a slice has at least 250.
 SLICE_WORK, SLICE_ITERATIONS = 0.4 * SECOND, 250
-
-# What a call costs in Python, beside its iterations.
-CALL_WORK = 4e4
 
 # Clarabel's last iterate is of use even when it reports a lack of progress.
 _CLARABEL_STATUS = {
@@ -74,7 +71,8 @@ def run_scs(form: StandardForm, settings: Settings, deadline: Deadline) -> Itera
     import scs  # slow to import, and seldom needed
 
     cones, stop, latest = _scs_cones(form), threading.Event(), Iterate(Status.TIME_LIMIT)
-    step = 40 + form.A.nnz / 2 + sum(form.A.shape) + sum(n**2 * (1 + n / 100) for n in cones["s"])
+    size = sum(form.A.shape), form.A.nnz, cones["s"]
+    step = scs_work(1, *size) - scs_work(0, *size)
     most, accuracy = settings.iterations or SCS_ITERATIONS, settings.accuracy or SCS_ACCURACY
 
     def in_slices() -> Iterate | None:
@@ -99,7 +97,7 @@ def run_scs(form: StandardForm, settings: Settings, deadline: Deadline) -> Itera
                 continue
             iterations += latest.iterations
             status = _SCS_STATUS.get(ended, Status.SOLVER_ERROR)
-            work = CALL_WORK + (iterations + 50) * step
+            work = scs_work(iterations, *size)
             y = found["y"][: form.b.size]
             latest = Iterate(status, found["x"], y, iterations, work, ended == _SCS_SOLVED)
             if ended not in _SCS_GUESSES or iterations >= most:
@@ -133,14 +131,14 @@ def _clarabel(
         return Iterate(Status.SOLVER_ERROR)
     ended = str(solution.status)
     status = _CLARABEL_STATUS.get(ended, Status.SOLVER_ERROR)
-    lines, filled = sum(form.A.shape), solver.get_info().linsolver.nnzL
-    step = 1000 + 12 * lines + filled + filled**2 / lines / 400
+    counts, fill = _scs_cones(form), solver.get_info().linsolver.nnzL
+    size = sum(form.A.shape), form.A.nnz, fill, counts["s"], counts["ep"] + len(counts["p"])
     return Iterate(
         deadline.status if ended == "CallbackTerminated" else status,
         np.array(solution.x),
         np.array(solution.z),
         solution.iterations,
-        CALL_WORK + (solution.iterations + 2) * step,
+        clarabel_work(solution.iterations, *size),
         converged=ended == "Solved",
         stalled=ended == "InsufficientProgress",
     )

@@ -23,6 +23,7 @@ from bilinsoc.model.cones import Cones, matrix_order, symmetric
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.guest import ignoring_warnings
+from bilinsoc.settings.work import cvxpy_work
 
 _STATUS = {
     cp.OPTIMAL: Status.OK,
@@ -145,6 +146,9 @@ def solve_through_cvxpy(program: Program, solver: str, deadline: Deadline) -> An
             seconds=seconds,
             converged=problem.status == cp.OPTIMAL,
         )
+    lines = program.cost.size + program.row_lower.size + program.cones.offset.size
+    work = cvxpy_work(answer.iterations, lines, program.rows.nnz + program.cones.rows.nnz)
+    answer = replace(answer, work=work)
     if answer.status != Status.SOLVER_ERROR:
         return answer
     if solver == "GUROBI":

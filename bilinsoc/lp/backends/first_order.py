@@ -18,6 +18,7 @@ from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.kernel import kernel
+from bilinsoc.settings.work import first_order_work
 
 # A solve ends once the objective is known to this share of its size, or to the second share of what
 # it has gained since the first solve.
@@ -35,9 +36,6 @@ BLOCK = 50
 # A restart follows once the residual has fallen to the first share of the last restart's, or to the
 # second and rises again, or once this run has taken the third share of all iterations.
 SUFFICIENT, NECESSARY, LONGEST = 0.2, 0.8, 0.36
-
-# The work that an iteration spends on each entry, row and column.
-ENTRY_WORK = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +99,10 @@ class FirstOrderLP:
         """The rows without a multiplier: deleting them leaves the bound as it is."""
         return np.flatnonzero(self.basis.y == 0.0)
 
+    def work(self, iterations: int) -> float:
+        """The work of a solve that takes so many iterations."""
+        return first_order_work(iterations, *self.rows.shape, self.rows.nnz)
+
     def solve(self, deadline: Deadline, cutoff: float = np.inf, limit: int | None = None) -> Answer:
         """As `WarmLP.solve`. The iteration limit is an error only if a cold start is far off."""
         started, status = time.perf_counter(), Status.OK
@@ -133,7 +135,7 @@ class FirstOrderLP:
             self.unit * duals,
             iterations=run.iterations,
             seconds=time.perf_counter() - started,
-            work=ENTRY_WORK * run.iterations * (self.rows.nnz + sum(self.rows.shape)),
+            work=self.work(run.iterations),
         )
 
     def _bound(self, y: Vector) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bilinsoc.lp.backends.first_order import FirstOrderLP
 from bilinsoc.lp.backends.warm_lp import Basis, WarmLP
-from bilinsoc.lp.program import Answer, LinearProgram, simplex_work
+from bilinsoc.lp.program import Answer, LinearProgram
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.lp.safe.exact_duals import corrected_bound
 from bilinsoc.lp.safe.linear_bound import FlatProgram, SafeBound, linear_bound
@@ -19,6 +19,7 @@ from bilinsoc.model.arrays import EQUAL, Indices, Vector
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.kernel import lean_kernel
 from bilinsoc.settings import SETTINGS
+from bilinsoc.settings.work import CORRECTION_WORK, RELOAD_WORK
 
 # A column is scaled down to no less than this, and to FIXED if it can only be 0. Smaller entries
 # would make a basis look singular.
@@ -46,6 +47,7 @@ class ScaledLP:
         self._basis: Basis | None = None  # to resume from, once HiGHS has the rows that it is for
         self._has_rows = self._has_numbers = self._has_box = False
         self._failures = 0  # of `corrected_bound`, in a row
+        self._unbilled = 0.0  # work since the last solve, which the next one reports
 
     @property
     def first_cut(self) -> int:
@@ -118,24 +120,22 @@ class ScaledLP:
         """As `WarmLP.solve`, but the cutoff includes the constant."""
         self._update()
         answer = self.lp.solve(deadline, cutoff - self.constant, limit)
-        values, duals, rows = answer.values, answer.row_duals, self.flat.rows
+        values, duals = answer.values, answer.row_duals
+        work, self._unbilled = answer.work + self._unbilled, 0.0
         return Answer(
             answer.status,
             None if values is None else values * self.scale,
             None if duals is None else duals * self.row_scale,
             iterations=answer.iterations,
             seconds=answer.seconds,
-            work=answer.work or simplex_work(answer.iterations, len(rows), rows.data.size),
+            work=work,
             converged=answer.converged,
         )
 
     def iterations_for(self, work: float) -> int | None:
         """The iteration limit under which a solve takes about this much work."""
-        rows = self.flat.rows
-        step = simplex_work(1, len(rows), rows.data.size) - simplex_work(
-            0, len(rows), rows.data.size
-        )
-        return None if work == math.inf else max(int(work / step), 1)
+        self._update()
+        return None if work == math.inf else max(int(work / (self.lp.work(1) - self.lp.work(0))), 1)
 
     def bound(self, duals: Vector, correct: bool = True) -> SafeBound:
         """The duals' bound. If it is not safe, `correct` looks for exact duals nearby."""
@@ -143,6 +143,7 @@ class ScaledLP:
         if bound.safe or not correct or self._failures >= SETTINGS.backends.exact_dual_failures:
             return bound
         exact = corrected_bound(self.flat, duals)
+        self._unbilled += CORRECTION_WORK
         self._failures = self._failures + 1 if exact is None else 0
         return exact or bound
 
@@ -158,7 +159,7 @@ class ScaledLP:
             data, lower, upper, self.row_scale = self._scaled(rows, self.flat.row_upper)
             box = self.lower / self.scale, self.upper / self.scale
             self.lp.load(cost, self.unit, box, (rows.starts, rows.indices, data), (lower, upper))
-            self._basis = basis
+            self._basis, self._unbilled = basis, self._unbilled + RELOAD_WORK
         elif not self._has_box:
             self.lp.set_box(self.lower / self.scale, self.upper / self.scale)
         if self._basis is not None:

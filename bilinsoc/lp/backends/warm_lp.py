@@ -13,6 +13,7 @@ from bilinsoc.lp.program import Answer, LinearProgram, cost_unit
 from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings.work import simplex_work
 
 Basis = Any  # highspy.HighsBasis
 
@@ -123,6 +124,11 @@ class WarmLP:
         self.highs.clearSolver()
         self.method = _DUAL
 
+    def work(self, iterations: int) -> float:
+        """The work of a solve that takes so many iterations."""
+        size = self.highs.getNumRow(), self.columns.size, self.highs.getNumNz()
+        return simplex_work(iterations, *size, primal=self.method == _PRIMAL)
+
     def solve(self, deadline: Deadline, cutoff: float = np.inf, limit: int | None = None) -> Answer:
         """Solve, or stop with status OK once the dual objective passes the cutoff, or after `limit`
         iterations."""
@@ -142,10 +148,11 @@ class WarmLP:
         status = Status.OK if sliced and limit else _STATUS.get(ended, Status.SOLVER_ERROR)
         if ended == _Model.kTimeLimit or (sliced and deadline.passed):
             status = deadline.status
+        work = self.work(iterations)
         self.solved = status in (Status.OK, Status.UNBOUNDED)  # the basis is primal feasible
         values, duals = self._vectors(status)
         seconds, converged = time.perf_counter() - started, status == Status.OK and not sliced
-        return Answer(status, values, duals, None, iterations, seconds, converged=converged)
+        return Answer(status, values, duals, None, iterations, seconds, work, converged)
 
     def _vectors(self, status: Status) -> tuple[Vector | None, Vector | None]:
         if status == Status.INFEASIBLE:
