@@ -63,7 +63,7 @@ def outcome_of(case: Case, seconds: float) -> tuple[str, str]:
     if problem.status == cp.USER_LIMIT:
         return "open", f"{result.objective} with the bound {result.bound}"
     duals = all(each.dual_value is not None for each in problem.constraints)
-    is_ours = len(result.history) > 1 or result.safe
+    is_ours = result.engine in ("native", "scip", "gurobi") and len(result.history) > 1
     return "solved" if is_ours else "passed", problem.status + ("" if duals else ", no duals")
 
 
@@ -77,7 +77,7 @@ def _fault(case: Case, problem: cp.Problem, result: bs.SolveResult) -> str | Non
     if case.status != cp.OPTIMAL or case.value is None:
         return None
     if result.status == bs.Status.UNBOUNDED:
-        return f"unbounded, but CVXPY finds {case.value}"
+        return None if _can_beat(problem, case.value) else f"unbounded, not {case.value}"
     sign = 1 if result.sense == "min" else -1
     if sign * result.bound <= sign * case.value or _is_close(result.bound, case.value):
         return None
@@ -87,6 +87,15 @@ def _fault(case: Case, problem: cp.Problem, result: bs.SolveResult) -> str | Non
     if value is not None and np.isnan(value):
         return None
     return f"the bound is {result.bound}, but CVXPY's point is worth {case.value}"
+
+
+def _can_beat(problem: cp.Problem, value: float) -> bool:
+    """Whether bilinsoc finds a point, in a large box, that is clearly better than CVXPY's."""
+    box = [cp.abs(variable) <= 1e3 for variable in problem.variables()]
+    boxed = cp.Problem(problem.objective, problem.constraints + box)
+    boxed.solve(method="bilinsoc", time_limit=PATIENCE / 10, gap=0.5)
+    found, sign = _value_if_feasible(boxed, MISS), -1 if type(boxed.objective) is cp.Maximize else 1
+    return found is not None and sign * found < sign * value and not _is_close(found, value)
 
 
 def _value_if_feasible(problem: cp.Problem, miss: float) -> float | None:

@@ -24,7 +24,7 @@ from bilinsoc.state.progress import Progress
 from bilinsoc.tolerances import FEASIBILITY
 from bilinsoc.translation.columns import Columns
 from bilinsoc.translation.complex_parts import in_real_parts, is_complex
-from bilinsoc.translation.results import current_values
+from bilinsoc.translation.results import current_values, infinite_value
 from bilinsoc.translation.source import source_of
 from bilinsoc.translation.square_roots import cvxpy_keeps_forms
 from bilinsoc.translation.translate import is_dcp
@@ -100,7 +100,9 @@ def solver_answer(
     if solution is None or solution.status not in _STATUSES:
         return None
     columns, named = Columns.of_variables(problem.variables()), None
-    if _STATUSES[solution.status] == Status.OPTIMAL:
+    if (status := _STATUSES[solution.status]) != Status.OPTIMAL:
+        solution.opt_val = infinite_value(problem, status)
+    else:
         if (solution := _judged(problem, solution, columns)) is None:
             return None
         named = columns.named(_point(solution, columns))
@@ -108,7 +110,7 @@ def solver_answer(
     objective, gap = (None, math.inf) if named is None else (value, 0.0)
     end = Progress(deadline.elapsed, 0, value, objective, gap, solver.lower())
     result = SolveResult(
-        status=_STATUSES[solution.status],
+        status=status,
         sense="max" if isinstance(problem.objective, cp.Maximize) else "min",
         objective=objective,
         bound=value,
@@ -194,6 +196,8 @@ def _judged(problem: cp.Problem, solution: Solution, columns: Columns) -> Soluti
 
     A solver's tolerances are relative, so here a constraint's is relative to its terms as well.
     """
+    if not columns.variables:  # CVXPY has only evaluated it
+        return None if np.isnan(solution.opt_val) else solution
     try:
         with ignoring_warnings():
             source = source_of(problem, columns)

@@ -83,17 +83,20 @@ def _outcome(problem: cp.Problem, options: Options, deadline: Deadline) -> Solve
     if rules is None:
         return _searched(problem, options, start, deadline)
     is_continuous, is_large = not problem.is_mixed_integer(), _size(problem) >= LARGE
+    is_hurried = is_continuous and not is_large
 
     def passed() -> Answer | None:
-        with deadline.catching_ctrl_c():
-            return cvxpy_answer(problem, rules, options.solver, deadline, options.for_cvxpy)
+        # CVXPY keeps its turn even if a hurried search has overrun.
+        least = deadline.elapsed + FIRST_TRY * deadline.seconds if is_hurried else 0.0
+        turn = replace(deadline, seconds=max(deadline.seconds, least), parent=deadline)
+        with turn.catching_ctrl_c():
+            return cvxpy_answer(problem, rules, options.solver, turn, options.for_cvxpy)
 
     if rules == "gp" and options.for_cvxpy.get("gp") and (answer := passed()):
         return answer  # it is convex in the logarithms, which no translation of ours knows
     is_large_convex = rules == "dcp" and is_continuous and is_large
     if is_large_convex and (answer := _from_clarabel(problem, options, deadline)):
         return answer
-    is_hurried = is_continuous and not is_large
     first = replace(deadline, seconds=FIRST_TRY * deadline.seconds) if is_hurried else deadline
     try:
         result = _searched(problem, options, start, first)

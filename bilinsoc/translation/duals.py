@@ -69,7 +69,8 @@ class _Modeller:
         self._objective = self._recorder.slot(problem.objective.expr)
         for item in (*(arg for c in problem.constraints for arg in c.args), *columns.variables):
             self._recorder.slot(item)
-        self._values = self._values_at(point)
+        self._values = self._recorder.tape.values(self._inputs(point))
+        self._moving = self._moving_slots()
         self._known: dict[tuple[int, int], cp.Expression] = {}
 
     def slope(self) -> float:
@@ -179,13 +180,19 @@ class _Modeller:
         return self._value(node) + cp.reshape(change, node.shape, order="F")
 
     def _is_constant(self, node: cp.Expression) -> bool:
-        return self._recorder.tape.constants[self._recorder.slot(node)] is not None
+        return self._recorder.slot(node) not in self._moving
+
+    def _moving_slots(self) -> set[int]:
+        """The slots whose value depends on a continuous variable."""
+        scales = self._inputs(self.scale)
+        moving = {slot for slot, scale in scales.items() if scale.any()}
+        for step in self._recorder.tape.steps:
+            if not moving.isdisjoint(step.args):
+                moving.add(step.slot)
+        return moving
 
     def _value(self, node: cp.Expression) -> Any:
         return _dense(self._values[self._recorder.slot(node)])
-
-    def _values_at(self, point: Vector) -> list[Any]:
-        return self._recorder.tape.values(self._inputs(point))
 
     def _inputs(self, point: Vector) -> dict[int, Any]:
         values = self.columns.values(point)

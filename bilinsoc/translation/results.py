@@ -40,8 +40,7 @@ def store_result(
     if status not in _STATUSES:
         raise cp.SolverError(f"bilinsoc failed to solve the problem: its status is {status}")
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        worst = -np.inf if isinstance(problem.objective, cp.Maximize) else np.inf
-        objective, solution = worst if status == Status.INFEASIBLE else -worst, None
+        objective, solution = infinite_value(problem, status), None
     elif solution is None:
         objective = None
     columns = Columns.of(problem)
@@ -50,6 +49,12 @@ def store_result(
         values = columns.values(np.array([solution[name] for name in columns.names]))
     store(problem, Solution(_STATUSES[status], objective, values, dict(duals or {}), {}), columns)
     return objective
+
+
+def infinite_value(problem: cp.Problem, status: Status) -> float:
+    """The value of a problem that is infeasible, or else unbounded."""
+    worst = -np.inf if isinstance(problem.objective, cp.Maximize) else np.inf
+    return worst if status == Status.INFEASIBLE else -worst
 
 
 def store(problem: cp.Problem, solution: Solution, columns: Columns) -> None:
