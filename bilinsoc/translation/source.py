@@ -15,6 +15,7 @@ from bilinsoc.model.problem import Problem
 from bilinsoc.tolerances import FEASIBILITY
 from bilinsoc.translation import checks
 from bilinsoc.translation.columns import Columns, Entries
+from bilinsoc.translation.completion import Layer, layers_of
 from bilinsoc.translation.domains import stepped_inside
 from bilinsoc.translation.tape import Recorder, Tape
 from bilinsoc.translation.translate import is_dcp
@@ -61,23 +62,21 @@ class CvxpySource:
     checks: list[Check]
     edges: list[list[int]]
     edge_tape: Tape
+    layers: list[Layer]
     lower: Vector
     upper: Vector
     tolerance: float = FEASIBILITY
     share: float = ROUNDING
 
     def completed(self, point: Vector) -> Vector:
-        """The point, moved inside the atoms' domains if it misses them by a hair."""
-        if not self.edges:
-            return point
-        own = point[: self.lower.size]
-        lower, upper = (np.where(np.isnan(end), own, end) for end in (self.lower, self.upper))
+        """The point, moved inside the atoms' domains if it misses them by a hair, and with the
+        added variables that equations define."""
         with np.errstate(all="ignore"):
-            try:
-                inside = stepped_inside(self._margins, own, lower, upper)
-            except _NO_VALUE:
-                return point
-        return point if inside is own else np.append(inside, point[own.size :])
+            point = self._inside(point) if self.edges else point
+            point = point.copy() if self.layers else point
+            for layer in self.layers:
+                layer.fill(point)
+        return point
 
     def objective(self, point: Vector) -> float | None:
         """The objective as written, or None if the point is infeasible or gives it no value."""
@@ -88,6 +87,15 @@ class CvxpySource:
                 return value if np.isfinite(value) and self._is_feasible(values) else None
             except _NO_VALUE:
                 return None
+
+    def _inside(self, point: Vector) -> Vector:
+        own = point[: self.lower.size]
+        lower, upper = (np.where(np.isnan(end), own, end) for end in (self.lower, self.upper))
+        try:
+            inside = stepped_inside(self._margins, own, lower, upper)
+        except _NO_VALUE:
+            return point
+        return point if inside is own else np.append(inside, point[own.size :])
 
     def _is_feasible(self, values: list[Any]) -> bool:
         if not all(np.all(values[low] <= values[high]) for low, high in self.edges):
@@ -127,6 +135,7 @@ def source_of(problem: cp.Problem, columns: Columns, model: Problem | None = Non
         checks=reader.checks,
         edges=reader.edges,
         edge_tape=recorder.tape.only_for([slot for edge in reader.edges for slot in edge]),
+        layers=layers_of(model, integer.size) if model else [],
         lower=np.where(integer, np.nan, model.lower[: integer.size] if model else -np.inf),
         upper=np.where(integer, np.nan, model.upper[: integer.size] if model else np.inf),
     )

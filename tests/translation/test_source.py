@@ -118,3 +118,13 @@ def test_a_point_just_past_an_edge_is_moved_onto_it():
     assert moved[:40] == pytest.approx(point[:40], abs=1e-9)
     point[30] = 0.31
     assert model.source.objective(model.source.completed(point)) is None
+
+
+def test_added_variables_are_worked_out_from_the_users():
+    x = cp.Variable(3, bounds=[1, 2])
+    ratio = (x[0] * x[1] * x[2] - 3) / (x[0] + x[1] * x[2])
+    model = from_cvxpy(cp.Problem(cp.Minimize(ratio * x[0] * x[1])))
+    point = np.append([1.1, 1.5, 1.9], np.full(len(model.names) - 3, 7.0))
+    completed = model.source.completed(point)
+    assert model.holds(completed) and not model.holds(point)
+    assert model.objective(completed) == pytest.approx(model.source.objective(point), rel=1e-14)
