@@ -1,18 +1,15 @@
 """The command line: its arguments, its streams and its exit codes. It imports nothing heavy."""
 
 import argparse
-import ctypes
 import json
-import logging
 import math
-import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from bilinsoc import __version__
-from bilinsoc.cli.streams import printable
+from bilinsoc.cli.streams import complain, set_up, stdout_to_stderr
 from bilinsoc.errors import InputError
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.background import exit_if_abandoned
@@ -94,24 +91,17 @@ def console() -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
-    logging.basicConfig(
-        format="%(message)s", level=logging.ERROR if arguments.quiet else logging.WARNING
-    )
-    notices = logging.getLogger("bilinsoc.runtime.kernel")
-    notices.setLevel(logging.ERROR if arguments.quiet else logging.INFO)
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(AttributeError):
-            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    set_up(arguments.quiet)
     try:
-        with _stdout_to_stderr():
+        with stdout_to_stderr():
             from bilinsoc.cli.commands import COMMANDS
 
             report = COMMANDS[arguments.command](arguments)
     except InputError as error:
-        print(f"bilinsoc: error: {printable(str(error))}", file=sys.stderr)
+        complain(str(error))
         return BAD_INPUT
     except MemoryError:
-        print("bilinsoc: error: out of memory", file=sys.stderr)
+        complain("out of memory")
         return EXIT_CODES[Status.SOLVER_ERROR]
     except KeyboardInterrupt:
         print("bilinsoc: interrupted", file=sys.stderr)
@@ -119,7 +109,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with suppress(BrokenPipeError):
         print(json.dumps(_finite(report.data)) if arguments.json else report.text, flush=True)
     for error_text in report.errors:
-        print(f"bilinsoc: error: {printable(error_text)}", file=sys.stderr)
+        complain(error_text)
     return BAD_INPUT if report.errors else EXIT_CODES.get(report.status, 0)
 
 
@@ -127,19 +117,3 @@ def _finite(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _finite(entry) for key, entry in value.items()}
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-@contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
-    """Keep solvers' banners off standard output, also those that their C code prints."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        with suppress(OSError, TypeError):  # where there is no C library to ask
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
