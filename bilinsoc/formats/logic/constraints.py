@@ -96,9 +96,11 @@ class Logic:
         with it at its upper bound. The sum needs no row of its own."""
         own, stem = {variable: 1.0}, _stem(name)
         lower, upper = self._model.activity(own)
+        least = -constant if math.isinf(upper) else -math.inf
+        most = -constant if math.isinf(lower) else math.inf
         for end, at_end, sign in (
-            (lower, Condition(own, upper=lower), Condition(terms, upper=-constant)),
-            (upper, Condition(own, lower=upper), Condition(terms, lower=-constant)),
+            (lower, Condition(own, upper=lower), Condition(terms, upper=-constant, least=least)),
+            (upper, Condition(own, lower=upper), Condition(terms, lower=-constant, most=most)),
         ):
             if math.isfinite(end):
                 self._cases.either(stem, [at_end], [sign])
@@ -170,7 +172,7 @@ class Logic:
             model.add_linear_row(stem, lead, shift, math.inf)
             rival = runner_up if upper == most else most
             most_lead = shift + (rival - lower if rival > lower else 0.0)
-            conditions.append(Condition(lead, upper=shift, most=most_lead))
+            conditions.append(Condition(lead, upper=shift, least=shift, most=most_lead))
         self._cases.at_least(stem, 1, conditions)
 
     def _connective(

@@ -24,11 +24,12 @@ Terms = Mapping[int, float]
 
 
 class Condition(NamedTuple):
-    """lower ≤ Σ terms ≤ upper. `most` limits the sum in every solution, even if this fails."""
+    """lower ≤ Σ terms ≤ upper. Other rows keep the sum from `least` to `most` in any case."""
 
     terms: Terms
     lower: float = -math.inf
     upper: float = math.inf
+    least: float = -math.inf
     most: float = math.inf
 
 
@@ -53,7 +54,7 @@ class Disjunctions:
             on = binary if value else self._complement(binary)
             self._zero_product(name, on, self._slack(name, index))
             return
-        terms, lower, upper, _ = condition
+        terms, lower, upper = condition[:3]
         for miss, side, is_upper in zip(
             self._misses(condition), (lower, upper), (0, 1), strict=True
         ):
@@ -116,12 +117,15 @@ class Disjunctions:
         self._conditions.append(condition)
         return len(self._conditions) - 1
 
+    def _range(self, condition: Condition) -> tuple[float, float]:
+        least, most = self._model.activity(condition.terms)
+        return max(least, condition.least), min(most, condition.most)
+
     def _misses(self, condition: Condition) -> tuple[float, float]:
         """How far the sum can be below its range, as a negative number, and how far above."""
-        terms, lower, upper, limit = condition
-        least, most = self._model.activity(terms)
+        (least, most), lower, upper = self._range(condition), condition.lower, condition.upper
         below = min(least - lower, 0.0) if math.isfinite(lower) else 0.0
-        above = max(min(most, limit) - upper, 0.0) if math.isfinite(upper) else 0.0
+        above = max(most - upper, 0.0) if math.isfinite(upper) else 0.0
         return below, above
 
     def _is_moderate(self, condition: Condition) -> bool:
@@ -141,11 +145,12 @@ class Disjunctions:
 
     def _slack(self, name: str, index: int) -> int:
         """A variable that can be 0 exactly where the condition holds."""
-        terms, lower, upper, _ = condition = self._conditions[index]
-        if len(terms) == 1:
-            least, most = self._model.activity(terms)
-            if max(least, lower) == 0 == min(most, upper):
-                return next(iter(terms))
+        condition = self._conditions[index]
+        (terms, lower, upper), (least, most) = condition[:3], self._range(condition)
+        if least == upper or most == lower:  # an equation, which leaves the slack no freedom
+            lower = upper = least if least == upper else most
+        if len(terms) == 1 and lower == upper == 0:
+            return next(iter(terms))
         slack = self._model.add_auxiliary(f"{name}_slack", *self._misses(condition))
         self._model.add_linear_row(name, {**terms, slack: -1.0}, lower, upper)
         self._slacks.append((slack, index))
