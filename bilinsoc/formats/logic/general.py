@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bilinsoc.formats.builder import Builder
+from bilinsoc.formats.expression.graph import Graph, Node
 from bilinsoc.formats.faults import FileError, quoted, unsupported
 from bilinsoc.formats.logic.constraints import Logic
 
@@ -24,7 +25,32 @@ class General(NamedTuple):
     numbers: Sequence[float] = ()
 
 
+def function_node(graph: Graph, constraint: General) -> Node | None:
+    """The result's expression, if the constraint is a smooth function and not a logical one."""
+    operands = [graph.variable(operand) for operand in constraint.operands]
+    match constraint.kind, operands, constraint.numbers:
+        case "EXP" | "LOG" | "SIN" | "COS" | "TAN", [x], []:
+            return graph.apply(constraint.kind.lower(), x)
+        case "LOGISTIC", [x], []:
+            return graph.apply("sigmoid", x)
+        case "POW", [x], [exponent]:
+            return graph.apply("power", x, graph.number(exponent))
+        case "EXPA", [x], [base]:
+            return graph.apply("power", graph.number(base), x)
+        case "LOGA", [x], [base]:
+            return graph.apply("divide", *(graph.apply("log", z) for z in (x, graph.number(base))))
+        case "POLY", [x], numbers:
+            one = graph.number(1.0)
+            return graph.sum((graph.product([(x, k)]) if k else one, c) for k, c in pairs(numbers))
+        case "POLY", [], numbers:
+            return graph.number(sum(numbers[1::2]))
+        case "NORM", _, [2]:
+            return graph.apply("sqrt", graph.sum((graph.apply("square", x), 1.0) for x in operands))
+    return None
+
+
 def state_general(model: Builder, logic: Logic, constraint: General) -> None:
+    """State a constraint that `function_node` does not take."""
     name, kind, result, operands, numbers = constraint
     match kind, operands, numbers:
         case "MAX", _, _:

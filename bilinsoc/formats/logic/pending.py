@@ -1,24 +1,29 @@
 """The constraints of an LP or MPS file that are no rows. They wait until all bounds are known."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 
-from bilinsoc.formats.builder import LINEAR, OBJECTIVE, Builder
+from bilinsoc.formats.builder import LINEAR, OBJECTIVE, Builder, check_range
+from bilinsoc.formats.expression.graph import Node
+from bilinsoc.formats.expression.gurobi import read_tree
+from bilinsoc.formats.expression.model import Expressions
 from bilinsoc.formats.faults import FileError, quoted, unsupported
-from bilinsoc.formats.logic.constraints import Logic
 from bilinsoc.formats.logic.disjunctions import Terms
-from bilinsoc.formats.logic.general import General, pairs, state_general
+from bilinsoc.formats.logic.general import General, function_node, pairs, state_general
 from bilinsoc.model.problem import Problem
 
-Node = tuple[str, str, str]  # of an expression tree: Gurobi's opcode, its data, and its parent
+Entry = tuple[str, str, str]  # of an expression tree: Gurobi's opcode, its data, and its parent
 
 
 class Pending:
-    """Each method takes the line on which its constraint begins, for errors."""
+    """Each method takes the line on which its constraint begins, for errors. `variable` gives the
+    index of a name."""
 
-    def __init__(self, model: Builder) -> None:
-        self._model, self._logic = model, Logic(model)
+    def __init__(self, model: Builder, variable: Callable[[str], int]) -> None:
+        self._model, self._variable, self._expressions = model, variable, Expressions(model)
+        self._logic = self._expressions.logic
         self.semicontinuous: list[int] = []
         self._steps: list[tuple[int, Callable[[], None]]] = []
 
@@ -42,7 +47,12 @@ class Pending:
 
     def general(self, line: int, constraint: General) -> None:
         named = constraint._replace(name=constraint.name or constraint.kind.lower())
-        self._steps.append((line, partial(state_general, self._model, self._logic, named)))
+        with _placed(line):
+            node = function_node(self._expressions.graph, named)
+        if node is None:
+            self._steps.append((line, partial(state_general, self._model, self._logic, named)))
+        else:
+            self._equate(line, named.name, named.result, node)
 
     def sloped(self, line: int, constraint: General, before: float, after: float) -> None:
         """CPLEX's piecewise-linear constraint, with the slopes before and after its points."""
@@ -66,22 +76,39 @@ class Pending:
 
         self._steps.append((line, step))
 
-    def tree(self, line: int, name: str, nodes: Sequence[Node], lower: float, upper: float) -> None:
-        raise unsupported("nonlinear constraints").at(line)
+    def tree(
+        self, line: int, name: str, nodes: Sequence[Entry], lower: float, upper: float
+    ) -> None:
+        """lower ≤ an expression ≤ upper."""
+        with _placed(line):
+            check_range("row", name, lower, upper)
+            node = read_tree(self._expressions.graph, nodes, self._variable)
+        self._expressions.add(self._model.add_row(name, lower, upper), node, line)
 
-    def definition(self, line: int, name: str, result: int, nodes: Sequence[Node]) -> None:
-        raise unsupported("nonlinear constraints").at(line)
+    def definition(self, line: int, name: str, result: int, nodes: Sequence[Entry]) -> None:
+        """The result equals an expression."""
+        with _placed(line):
+            self._equate(
+                line, name, result, read_tree(self._expressions.graph, nodes, self._variable)
+            )
 
     def problem(self, names: Sequence[str]) -> Problem:
         """The finished model. `names` are those of the file's own variables."""
         for variable in self.semicontinuous:
             self._logic.semicontinuous(variable)
         for line, step in self._steps:
-            try:
+            with _placed(line):
                 step()
-            except FileError as error:
-                raise error.at(line) from None
-        from bilinsoc.formats.builder import distinct_names
+        return self._expressions.problem(names)
 
-        names = distinct_names([*names, *self._model.names[len(names) :]], "x")
-        return self._logic.judged(self._model.problem(names))
+    def _equate(self, line: int, name: str, result: int, node: Node) -> None:
+        row = self._model.add_linear_row(name, {result: -1.0}, 0.0, 0.0)
+        self._expressions.add(row, node, line)
+
+
+@contextmanager
+def _placed(line: int) -> Iterator[None]:
+    try:
+        yield
+    except FileError as error:
+        raise error.at(line) from None

@@ -5,7 +5,7 @@ import math
 from bilinsoc.formats.builder import Builder
 from bilinsoc.formats.faults import FileError, quoted
 from bilinsoc.formats.logic.general import KINDS, LISTS, General
-from bilinsoc.formats.logic.pending import Node, Pending
+from bilinsoc.formats.logic.pending import Entry, Pending
 from bilinsoc.formats.lp.keywords import Section
 from bilinsoc.formats.lp.words import Words
 from bilinsoc.formats.numbers import coefficient, number
@@ -143,7 +143,7 @@ class GeneralReader:
             words.expect(")")
         return numbers
 
-    def read_nodes(self) -> list[Node]:
+    def read_nodes(self) -> list[Entry]:
         words, nodes = self.words, []
         while words.text == "(" and words.ahead(2) == ",":
             words.take()

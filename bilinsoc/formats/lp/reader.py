@@ -8,7 +8,13 @@ from bilinsoc.formats.builder import LINEAR, OBJECTIVE, Builder, check_range
 from bilinsoc.formats.faults import FileError, quoted, unsupported
 from bilinsoc.formats.logic.pending import Pending
 from bilinsoc.formats.lp import general, notes
-from bilinsoc.formats.lp.expression import Term, read_bound, read_expression, read_variable
+from bilinsoc.formats.lp.expression import (
+    Term,
+    named_variable,
+    read_bound,
+    read_expression,
+    read_variable,
+)
 from bilinsoc.formats.lp.formulas import reads_as_formula
 from bilinsoc.formats.lp.keywords import INFINITIES, SECTIONS, Section
 from bilinsoc.formats.lp.sets import read_sets
@@ -51,7 +57,7 @@ def read_lp(text: str) -> ModelFile:
 class _Reader:
     def __init__(self, text: str, verbatim: bool) -> None:
         self.model = Builder()
-        self.pending = Pending(self.model)
+        self.pending = Pending(self.model, lambda name: named_variable(name, self.model))
         self.tokens = Tokens(text, self.model.index, verbatim)
         self.is_ours = text.startswith(notes.HEADER)
         self.used_count = 0  # the variables that the objective or a row mentions come first

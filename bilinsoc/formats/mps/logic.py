@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from bilinsoc.formats.builder import OBJECTIVE, Builder
 from bilinsoc.formats.faults import FileError, quoted, unsupported
 from bilinsoc.formats.logic.general import KINDS, LISTS, General
-from bilinsoc.formats.logic.pending import Node, Pending
+from bilinsoc.formats.logic.pending import Entry, Pending
 from bilinsoc.formats.mps.records import Record
 from bilinsoc.formats.numbers import coefficient, is_number, number
 
@@ -128,7 +128,7 @@ class LogicReader:
         lower, upper = -math.inf if kind == "L" else side, math.inf if kind == "G" else side
         self.pending.tree(block[0].line, name, self.nodes(block[1:]), lower, upper)
 
-    def nodes(self, records: list[Record]) -> list[Node]:
+    def nodes(self, records: list[Record]) -> list[Entry]:
         lines = (self.fields(record, 3, "an opcode, its data and its parent") for record in records)
         return [(opcode, data, parent) for opcode, data, parent in lines]
 

@@ -64,7 +64,7 @@ class _Reader:
             raise truncated("its ENDATA line").at(self.line)
         self.bounds.settle()
         self.settle_rows()
-        own, pending = list(self.model.names), Pending(self.model)
+        own, pending = list(self.model.names), Pending(self.model, self.column)
         pending.semicontinuous += self.bounds.semicontinuous
         LogicReader(self.model, pending, self.rows, self.column).read(self.logic)
         for name, line in self.undeclared.items():
