@@ -5,6 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 
+import numpy as np
+
 from bilinsoc.errors import InputError
 from bilinsoc.formats import model_file
 from bilinsoc.formats.faults import FileError, quoted
@@ -19,6 +21,7 @@ from bilinsoc.model.problem import Problem
 # How closely, for its size, a solver's solution meets the rows and the objective that it states.
 _AGREEMENT = 1e-4
 
+_SCIP_SLACK = "indslack_"  # begins the name of the variable that SCIP adds to an indicator's row
 _LIBRARY_OBJECTIVE = "objvar"  # in the solutions that QPLIB and MINLPLib publish
 _LIBRARY_NAME = re.compile(r"[xbi]([0-9]{1,9})")
 _CARRIERS = {
@@ -47,9 +50,17 @@ def read_solution(
         listing = _in_our_terms(read_listing(read_text(file), owners), problem)
         given = _by_name(listing.entries, problem, owners)
     values = {name: value for name in problem.names if (value := given.get(name)) is not None}
-    whole = dict.fromkeys(problem.names, 0.0) | values
+    whole = _completed(problem, dict.fromkeys(problem.names, 0.0) | values) | values
     states_whole = listing.objective is not None and None not in given.values()
     return whole if states_whole and _attains(problem, whole, listing.objective or 0.0) else values
+
+
+def _completed(problem: Problem, point: dict[str, float]) -> dict[str, float]:
+    """With the variables that a reader added, which no solution file has, worked out."""
+    if problem.source is None:
+        return point
+    values = problem.source.completed(np.array(list(point.values())))
+    return dict(zip(point, values.tolist(), strict=True)) if np.isfinite(values).all() else point
 
 
 def _file_spellings(model: PathLike | None) -> Mapping[str, str]:
@@ -106,6 +117,8 @@ def _by_name(
     given: dict[str, float | None] = {}
     for line, field, value in entries:
         if field not in owners:
+            if field.startswith(_SCIP_SLACK):
+                continue
             raise FileError(f"the model has no variable {quoted(field)}", line)
         owner = alike[field].pop() if counts[field] > 1 and alike[field] else owners[field]
         if owner in given:

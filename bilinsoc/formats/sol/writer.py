@@ -20,7 +20,8 @@ def write_solution(
     """Write the objective value and a line for each variable, atomically.
 
     `model` is the file that the problem was read from. With it, the variables are those that
-    SCIP has after reading that file: spelled as they are there, and with those that SCIP adds.
+    SCIP has after reading that file: spelled as they are there, with those that SCIP adds
+    for the objective, and without those that our reader added.
     """
     values = dict(zip(solution, vector(list(solution.values()), "solution").tolist(), strict=True))
     lines = [f"objective value: {float(vector([objective], 'objective')[0])!r}"]
@@ -46,7 +47,8 @@ def _as_scip_sees(values: dict[str, float], model: PathLike) -> dict[str, float]
         point = vector([values[name] for name in file.problem.names], "solution")
     except (InputError, KeyError):
         return values  # the file changed during the solve, which must not cost the solution
-    spelled = {file.spellings.get(name, name): value for name, value in values.items()}
+    added = set(file.problem.names) - set(file.own_names)
+    spelled = {file.spellings.get(name, name): values[name] for name in values if name not in added}
     for carrier in file.carriers:
         spelled.setdefault(carrier.name, carrier.value(file.problem, point))
     return spelled

@@ -3,7 +3,8 @@
 import pytest
 
 import bilinsoc as bs
-from tests.formats.samples import assert_same, edited, parsed, refusal
+from bilinsoc.formats import read_solution, write_solution
+from tests.formats.samples import assert_same, edited, parsed, refusal, saved
 
 LP = """Maximize
  obj: 3 x + y + 2 z + 0 b - s + 2 m + w
@@ -153,3 +154,16 @@ def test_a_fault_is_named_with_its_line(tmp_path, suffix, old, new, cause):
     message = refusal(tmp_path, suffix, edited(text, old, new))
     line = text[: text.index(old)].count("\n") + 1
     assert cause in message and message.startswith(f", line {line}: ")
+
+
+def test_a_solution_file_has_the_files_own_variables_and_is_a_whole_start(tmp_path):
+    model, path = (
+        saved(tmp_path, "lp", LP[: LP.index("Pwl")] + "Bounds\nw = 0\nEnd"),
+        tmp_path / "s",
+    )
+    problem, best = bs.read(model), {"x": 4, "y": 3, "b": 1, "s": 3, "m": 2.5}
+    write_solution(path, dict.fromkeys(problem.names, 0.0) | best, 17, model)
+    assert [line.split()[0] for line in path.read_text().splitlines()[1:]] == [*"xyzbsmw"]
+    path.write_text(path.read_text() + "indslack_ind 3\n")  # as SCIP would add
+    start = read_solution(path, problem)
+    assert problem.violation(start) == 0 and start.items() >= best.items()
