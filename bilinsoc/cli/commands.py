@@ -19,6 +19,7 @@ from bilinsoc.api.workers import dask_client
 from bilinsoc.cli.streams import printable
 from bilinsoc.errors import InputError
 from bilinsoc.formats import check_writable, read, read_solution, write, write_solution
+from bilinsoc.formats.reading import read_model
 from bilinsoc.model.generator import generate
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
@@ -66,7 +67,7 @@ def run_demo(arguments: Namespace) -> Report:
             problem, time_limit=deadline.remaining, seed=arguments.seed, progress=log
         )
         text = f"{heading}\n\n{report.text}\n\nThe global solution:\n{text_facts(result._facts())}"
-        report = Report(result.status, report.data | _data(result), text)
+        report = Report(result.status, report.data | _solve_data(result, arguments), text)
     return report.save_plot(image, compared)
 
 
@@ -89,18 +90,20 @@ def run_solve(arguments: Namespace) -> Report:
         arguments.gap,
         arguments.seed,
     )
-    problem, start = read(arguments.file), None
+    file = read_model(arguments.file)
+    problem, start = file.problem, file.start
     if arguments.start is not None:
         start = read_solution(arguments.start, problem, model=arguments.file)
     scheduler = arguments.scheduler
     with dask_client(scheduler) if scheduler else nullcontext(arguments.workers) as workers:
         result = functions.solve(problem, *options, progress=log, start=start, workers=workers)
-    report = Report(result.status, _data(result), text_facts(result._facts()))
+    report = Report(result.status, _solve_data(result, arguments), text_facts(result._facts()))
     solution, objective = result.solution, result.objective
     if solution is None or objective is None:
         report.text += "\nno solution to write" if arguments.output else ""
     else:
-        nonzero = [(printable(name), number(value)) for name, value in solution.items() if value]
+        own = file.own_names
+        nonzero = [(printable(name), number(solution[name])) for name in own if solution[name]]
         if 0 < len(nonzero) <= SHOWN:
             report.text += f"\n\nnonzero values:\n{text_facts(nonzero)}"
         elif nonzero and not arguments.output:
@@ -186,6 +189,12 @@ def _data(result: Any) -> dict[str, Any]:
     """A result's public fields, less its history."""
     names = [field.name for field in fields(result)]
     return {name: getattr(result, name) for name in names if name != "history" and name[0] != "_"}
+
+
+def _solve_data(result: SolveResult, arguments: Namespace) -> dict[str, Any]:
+    """Finding the duals takes time, which only --json is worth, and not after Ctrl-C."""
+    wanted = arguments.json and result.status != Status.INTERRUPTED
+    return _data(result) | {"duals": result.duals if wanted else None}
 
 
 def _compared(

@@ -9,16 +9,13 @@ from contextlib import suppress
 from typing import Any
 
 from bilinsoc import __version__
+from bilinsoc.cli.exits import BAD_INPUT, EXIT_CODES
 from bilinsoc.cli.streams import complain, set_up, stdout_to_stderr
 from bilinsoc.errors import InputError
 from bilinsoc.model.status import Status
-from bilinsoc.runtime.background import exit_if_abandoned
-
-BAD_INPUT = 2
-EXIT_CODES = {Status.SOLVER_ERROR: 1, Status.INTERRUPTED: 130}
 
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "file": {"metavar": "FILE", "help": "an LP, MPS, QPLIB or OSiL file, which may be gzipped"},
+    "file": {"metavar": "FILE", "help": "an LP, MPS, QPLIB, OSiL or .nl file; it may be gzipped"},
     "--cuts": {
         "default": "auto",
         "help": "auto (default), none, paper, or a comma list of cover, orthogonal, hull, "
@@ -44,9 +41,10 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="bilinsoc",
         description="Strong convex relaxations and global solutions of bilinear programs.",
-        epilog="Exit codes: 0 an answer, 1 a solver failure, 2 bad input, 130 Ctrl-C.",
+        epilog="AMPL, Pyomo and JuMP call `bilinsoc STUB -AMPL`, whose options `bilinsoc -=` "
+        "lists. Exit codes: 0 an answer, 1 a solver failure, 2 bad input, 130 Ctrl-C.",
     )
-    top.add_argument("--version", action="version", version=f"bilinsoc {__version__}")
+    top.add_argument("-v", "--version", action="version", version=f"bilinsoc {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str, options: str) -> argparse.ArgumentParser:
@@ -86,17 +84,27 @@ def parser() -> argparse.ArgumentParser:
 
 def console() -> None:
     """The installed command."""
-    sys.exit(exit_if_abandoned(main()))
+    code = main()
+    from bilinsoc.runtime.background import (
+        exit_if_abandoned,
+    )  # with NumPy, which -v need not wait for
+
+    sys.exit(exit_if_abandoned(code))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = parser().parse_args(argv)
-    set_up(arguments.quiet)
+    words = sys.argv[1:] if argv is None else list(argv)
     try:
-        with stdout_to_stderr():
-            from bilinsoc.cli.commands import COMMANDS
+        if words[:1] == ["-="]:
+            from bilinsoc.cli.ampl_options import option_list
 
-            report = COMMANDS[arguments.command](arguments)
+            print(option_list())
+            return 0
+        if "-AMPL" in words or (words and words[0].endswith(".nl")):
+            from bilinsoc.cli.ampl import run_stub
+
+            return run_stub(words)
+        return _run_command(parser().parse_args(words))
     except InputError as error:
         complain(str(error))
         return BAD_INPUT
@@ -106,6 +114,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("bilinsoc: interrupted", file=sys.stderr)
         return EXIT_CODES[Status.INTERRUPTED]
+
+
+def _run_command(arguments: argparse.Namespace) -> int:
+    set_up(arguments.quiet)
+    with stdout_to_stderr():
+        from bilinsoc.cli.commands import COMMANDS
+
+        report = COMMANDS[arguments.command](arguments)
     with suppress(BrokenPipeError):
         print(json.dumps(_finite(report.data)) if arguments.json else report.text, flush=True)
     for error_text in report.errors:
@@ -116,4 +132,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _finite(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _finite(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
