@@ -148,3 +148,42 @@ def test_scip_survives_many_calls():
 @pytest.mark.parametrize("solver", ["auto", "clarabel"])
 def test_a_model_that_is_unbounded_along_a_curve_gets_no_bound(cuts, solver):
     assert bs.bound(CASES["a parabola"][0], cuts, solver).bound == INF
+
+
+@pytest.mark.parametrize("start", [None, {"x": 0.5, "y": 0.5}])
+@pytest.mark.parametrize("engine", ["auto", "native", "scip"])
+def test_a_model_that_is_infeasible_by_less_than_the_tolerance_has_one_verdict(
+    engine, start, caplog
+):
+    rows = [(0.25 + 2e-7, {"xy": 1}, INF), (-INF, {"x": 1, "y": 1}, 1)]
+    problem = model(UNIT, {"x": 1, "y": 1}, rows)
+    result = bs.solve(problem, engine, start=start)
+    assert result.status == "optimal" and result.objective == pytest.approx(1, abs=1e-4)
+    assert problem.violation(result.solution) <= 1e-6 and not result.safe
+    assert caplog.text.count("infeasible, but by less than the tolerance") == 1
+
+
+@pytest.mark.parametrize("seconds", [0.02, 0.1, 20])
+def test_a_far_optimum_is_not_unboundedness_under_any_limit(seconds):
+    rows = [(0, {"yy": -1, "x": 1}, INF), (0, {"y": 1, "x": -3e-5}, INF)]
+    problem = model(dict.fromkeys("xy", (0, INF)), {"x": 1}, rows, "max")
+    result = bs.solve(problem, time_limit=seconds)
+    assert result.status != "unbounded" and result.bound >= 3e-5**-2 * (1 - 1e-6)
+    assert seconds < 20 or result.objective == pytest.approx(3e-5**-2, rel=2e-4)
+
+
+def test_a_node_whose_point_lies_outside_its_tightened_box_is_solved_again():
+    x = cp.Variable(2, integer=True, bounds=[np.array([-200, 50]), np.array([300, 200])])
+    y = cp.Variable(bounds=[-0.3, 2.7])
+    distance = cp.norm(cp.hstack([1.8 - 1.6 * x[0] - 1.5 * x[1], y]))
+    result = bs.solve(cp.Problem(cp.Minimize(distance - 0.14 * cp.sum(x) + 1.4 * y)))
+    a, b = np.mgrid[-200:301, 50:201]
+    best = (np.hypot(1.8 - 1.6 * a - 1.5 * b, 0.3) - 0.14 * (a + b) - 0.42).min()
+    assert result.status == "optimal" and result.objective == pytest.approx(best, rel=1e-4)
+
+
+def test_an_unbounded_valley_is_proved_from_a_first_solution():
+    x = cp.Variable(3)
+    valley = cp.sum_squares(1 - x[:-1]) + 100 * cp.sum_squares(x[1:] - cp.square(x[:-1]))
+    result = bs.solve(cp.Problem(cp.Minimize(valley)))
+    assert result.status == "optimal" and result.objective == pytest.approx(0, abs=1e-5)
