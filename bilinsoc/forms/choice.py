@@ -19,6 +19,7 @@ from bilinsoc.model.problem import Problem
 from bilinsoc.presolve.complementarity import with_disjunctions
 from bilinsoc.presolve.convexity import with_cones
 from bilinsoc.presolve.simplify import with_bounds_from_rows
+from bilinsoc.presolve.symmetry import with_symmetry_broken
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
 from bilinsoc.tightening.missing_bounds import finite_box, refuse_unbounded, unbounded_factors
@@ -119,6 +120,7 @@ def _reduced(unit: LiftedForm, needs: Needs) -> Choice:
 def _lifted(
     model: Problem, needs: Needs, cutoff: float, deadline: Deadline, effort: Effort
 ) -> Choice | None:
+    model = with_symmetry_broken(model, effort) if needs.searching else model
     extended = with_cones(with_disjunctions(model), deadline) if needs.strongest else model
     box = finite_box(extended, deadline, effort, cutoff)
     if box is not None and not needs.strongest and unbounded_factors(model, box).size:

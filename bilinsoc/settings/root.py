@@ -12,6 +12,10 @@ class RootSettings:
     first_order_search_size: int = 10_000  # a search gains more from warm starts, and stays longer
     wide_bound: float = 100.0  # a larger bound on a factor may be far beyond any good solution
 
+    # Symmetry breaking.
+    symmetry_terms: int = 200_000  # a larger model is not searched for symmetries
+    symmetry_work: float = 0.1 * SECOND
+
     # The reduced form's local search.
     descent_kicks: int = 30
     descent_work: float = 0.125 * SECOND
