@@ -188,10 +188,10 @@ def _warn_of_doubt(outcome: SolveResult | Answer) -> None:
 
 def _gap_message(result: SolveResult) -> str:
     cause = "reached its time limit" if result.status == Status.TIME_LIMIT else "was interrupted"
-    found = "no solution"
+    found, sources = "no solution", ", ".join(map(str, result.gap_sources))
     if result.objective is not None:
         found = f"a gap of {percent(result.gap, 3)}: a solution of value {number(result.objective)}"
     return (
         f"bilinsoc {cause} with {found}, and the bound {number(result.bound)}. "
-        "Raise time_limit, or tighten the variables' bounds"
+        f"Raise time_limit, or tighten the bounds of {sources or 'the variables'}"
     )

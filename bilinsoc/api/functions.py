@@ -39,6 +39,8 @@ from bilinsoc.state.incumbent import Incumbent
 from bilinsoc.state.progress import Progress
 from bilinsoc.state.state import State
 
+UNFINISHED = (Status.TIME_LIMIT, Status.INTERRUPTED, Status.SOLVER_ERROR)
+
 
 def bound(
     problem: Any,
@@ -123,12 +125,14 @@ def solve(
     with Guest(progress) as progress, deadline.catching_ctrl_c(), employed(workers) as pool:
         presolved = presolve(checked, thorough=planned.auto or name == "native")
         state = State(presolved, gap, deadline, progress)
+        run = Solve(state, Options(name, planned, seed, solver, pool))
         try:
-            status = Solve(state, Options(name, planned, seed, solver, pool)).run(point)
+            status = run.run(point)
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
         safe = state.conclude(status)
-        return solve_result(state, status, safe, time.perf_counter() - started)
+        sources = run.gap_sources() if status in UNFINISHED else ()
+        return solve_result(state, status, safe, sources, time.perf_counter() - started)
 
 
 def check_sdp(problem: Any, time_limit: float | None = None) -> SdpCheck:

@@ -15,6 +15,7 @@ from bilinsoc.lp.program import Program
 from bilinsoc.model.problem import Problem, Sense
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.record import RootRecord, Round
+from bilinsoc.search.gap_sources import GapSource
 from bilinsoc.state.progress import Progress
 from bilinsoc.state.state import State
 
@@ -100,6 +101,7 @@ class SolveResult:
         history: the bound and the objective over time.
         safe: whether the status and the bound rest on bilinsoc's own safe bounds alone, and not
             on an outside solver's claim or on a tolerance.
+        gap_sources: if a gap is left, the few variables that hold most of it, with their ranges.
     """
 
     status: Status
@@ -113,6 +115,7 @@ class SolveResult:
     solution: dict[str, float] | None = field(repr=False)
     history: tuple[Progress, ...] = field(repr=False)
     safe: bool = False
+    gap_sources: tuple[GapSource, ...] = field(default=(), repr=False)
     _problem: Problem | None = field(default=None, repr=False)
 
     @cached_property
@@ -147,6 +150,7 @@ class SolveResult:
             ("engine", ", then ".join(self._engines)),
             ("nodes", str(self.nodes)),
             ("seconds", f"{self.seconds:.2f}"),
+            *[("the gap lies in", ", ".join(map(str, self.gap_sources)))] * bool(self.gap_sources),
         ]
 
     def _repr_html_(self) -> str:
@@ -173,7 +177,9 @@ def bound_result(root: RootRecord, seconds: float) -> BoundResult:
     )
 
 
-def solve_result(state: State, status: Status, safe: bool, seconds: float) -> SolveResult:
+def solve_result(
+    state: State, status: Status, safe: bool, sources: tuple[GapSource, ...], seconds: float
+) -> SolveResult:
     """From a state that has been concluded."""
     problem, best, last = state.presolved.problem, state.incumbent.best, state.log.history[-1]
     solution = None
@@ -191,6 +197,7 @@ def solve_result(state: State, status: Status, safe: bool, seconds: float) -> So
         seconds=seconds,
         solution=solution,
         history=tuple(state.log.history),
+        gap_sources=sources,
         _problem=problem,
     )
 

@@ -18,6 +18,7 @@ from bilinsoc.relaxation.plan import Plan
 from bilinsoc.relaxation.record import RootRecord
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.search.convex import solve_convex
+from bilinsoc.search.gap_sources import GapSource, gap_sources
 from bilinsoc.search.native import NativeEngine
 from bilinsoc.search.parallel import Workers
 from bilinsoc.settings import SETTINGS
@@ -94,6 +95,10 @@ class Solve:
         ran_out = state.deadline.status if state.deadline.passed else Status.SOLVER_ERROR
         status = ran_out if status in (None, Status.SOLVER_ERROR) else status
         return checked_verdict(state, status, self.rng)
+
+    def gap_sources(self) -> tuple[GapSource, ...]:
+        root, tree = self.native.root, self.native.tree
+        return gap_sources(root.record, tree and tree.brancher.pseudocosts) if root else ()
 
     def _run_phase(self, step: Step) -> Status | None:
         state, native = self.state, self.native

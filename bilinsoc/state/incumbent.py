@@ -130,7 +130,10 @@ class Incumbent:
         if np.abs(point[self._complementary]).min(axis=1).max(initial=0.0) > FEASIBILITY:
             return None  # two small factors would pass as a zero product
         stated = presolved.point(point)
-        for user_point in (np.minimum(np.maximum(stated, user.lower), user.upper), stated):
+        clipped = np.minimum(np.maximum(stated, user.lower), user.upper)
+        for user_point in (
+            (user.source.completed(clipped), clipped) if user.source else (clipped, stated)
+        ):
             if user.holds(user_point):
                 objective = (user.source or user).objective(user_point)
                 if objective is not None and math.isfinite(objective):
