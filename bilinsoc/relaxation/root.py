@@ -172,7 +172,8 @@ class Root:
         if self.heuristics is not None and record.solution.status == Status.OK:
             cutoff = self.heuristics.at_root(self.relaxation, record.solution, guesses)
             record = self.record = replace(record, cutoff=min(record.cutoff, cutoff))
-        if self._is_enclosed or not (self._is_open and record.cutoff < math.inf):
+        has_gap = record.solution.bound < record.cutoff < math.inf
+        if self._is_enclosed or not has_gap or self.deadline.passed:
             return
         self._is_enclosed = True  # the first cutoff can bound the columns that nothing else does
         needs_box = len(self.relaxation.form.cones) or not record.safe

@@ -74,6 +74,12 @@ class NativeEngine:
         state.raise_bound(record.bound, record.safe)
         if state.verdict is None and record.status == Status.UNBOUNDED:
             return self._unbounded_if_feasible()
+        if (
+            state.verdict is None
+            and self.root.unbounded_factors
+            and cutoff == math.inf > record.cutoff
+        ):
+            return self.solve_root(work, deadline, needs_factors)  # the solution may give bounds
         is_stuck = record.relaxation is None or record.bound >= record.cutoff
         return state.verdict or (self._after_exhaustion() if is_stuck else None)
 

@@ -195,3 +195,10 @@ def test_a_run_that_went_straight_to_scip_survives_getting_no_bound(monkeypatch,
     result = bs.solve(model(dict.fromkeys("xy", (0, 9)), {"x": 1, "y": 1}, rows, integer="xy"))
     assert result.history[0].engine == "scip"
     assert (result.status, result.objective) == ("optimal", 6)
+
+
+def test_free_convex_squares_beside_a_zero_product_are_bounded_by_the_first_solution():
+    objective = {"xx": 1, "yy": 1, "x": -6, "y": -6}
+    rows = [(0, {"xs": 1}, 0), (1, {"y": 1, "s": -1}, 1)]
+    result = bs.solve(model(dict.fromkeys("xys", (0, INF)), objective, rows), "native")
+    assert result.status == "optimal" and result.objective == pytest.approx(-14, rel=1e-4)
