@@ -73,15 +73,22 @@ class Graphs:
         functions = problem.functions
         return cls(functions, problem.lower, problem.upper) if len(functions) else None
 
+    def values(self, points: Vector) -> Vector:
+        """Each function's value at its own point, and NaN outside its domain."""
+        return self.functions.tape.values(points)
+
     def narrowed(self, lower: Vector, upper: Vector) -> Vector:
         """For each function, bounds on its argument and on its result in this box, as four rows.
 
         The bounds are crossed if the function has no point in the box.
         """
-        functions, bounds = self.functions, np.empty((4, len(self.functions)))
-        allowed = np.array([lower[functions.results], upper[functions.results]])
-        _narrow(self._on(lower, upper), functions.sides.copy(), allowed, bounds)
-        return bounds
+        y = self.functions.results
+        return self._narrowed(lower, upper, np.array([lower[y], upper[y]]))
+
+    def domains(self, lower: Vector, upper: Vector) -> Vector:
+        """The first two of those rows, whatever the results' bounds."""
+        anything = np.repeat([[-np.inf], [np.inf]], len(self.functions), axis=1)
+        return self._narrowed(lower, upper, anything)[:2]
 
     def lines(
         self, lower: Vector, upper: Vector, numbers: Indices, signs: Vector, points: Vector
@@ -108,6 +115,11 @@ class Graphs:
         ends, (start, end) = spans[:, SPAN : SPAN + 2].ravel(), self._spans[number]
         shared = [x for x in ends.tolist() if start < x < end and (ends == x).sum() > 1]
         return min(shared, default=None)
+
+    def _narrowed(self, lower: Vector, upper: Vector, allowed: Vector) -> Vector:
+        bounds = np.empty((4, len(self.functions)))
+        _narrow(self._on(lower, upper), self.functions.sides.copy(), allowed, bounds)
+        return bounds
 
     def _on(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector, Indices]:
         """The tapes, and the pieces on a box with their places."""

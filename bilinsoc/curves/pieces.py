@@ -52,11 +52,11 @@ def restrict(tape: Vector, known: Vector, span: Interval, pieces: Vector, splits
             row, middle = row + 1, end
             if span[0] == span[1]:
                 start, middle, end, row = span[0], span[0], span[0], len(known)
-            elif start >= end:
-                continue
             elif (start, end) == read(known, row - 1, SPAN) and known[row - 1, DOUBT] < math.inf:
                 _copy(known, row - 1, pieces, count)
                 count += 1
+                continue
+            elif start >= end:  # a shared end is in the next piece too
                 continue
         else:
             worst = _most_doubtful(pieces, count)

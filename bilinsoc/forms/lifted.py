@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from bilinsoc.curves.graphs import Graphs
 from bilinsoc.forms.form import Candidates, Form, Side
 from bilinsoc.forms.splits import Splits
 from bilinsoc.forms.unit_box import UnitBox, of_products
 from bilinsoc.lp.program import Solution
 from bilinsoc.lp.rows import LinearCuts
+from bilinsoc.lp.safe.function_planes import FunctionPlanes
 from bilinsoc.lp.safe.mccormick import McCormick, product_ranges
 from bilinsoc.lp.safe.outer import outer_rows
 from bilinsoc.model.arrays import Indices, Mask, Vector, normalised
@@ -32,12 +34,14 @@ class LiftedForm(Form):
     """Columns (x, w): the n variables, then w[p] = x[i]·x[j] for (i, j) = pairs[p].
 
     The model's variable is z = shift + scale·x. The first pairs and rows are the model's own, and
-    any others follow from them. `integer` marks the x that are whole.
+    any others follow from them. `integer` marks the x that are whole. `graphs` has the model's
+    functions, restated on the x, if there are any.
     """
 
     shift: Vector
     scale: Vector
     integer: Mask
+    graphs: Graphs | None = None
 
     @property
     def variable_count(self) -> int:
@@ -56,18 +60,25 @@ class LiftedForm(Form):
         return McCormick(self.pairs, self.variable_count)
 
     @cached_property
+    def function_planes(self) -> FunctionPlanes | None:
+        return None if self.graphs is None else FunctionPlanes(self.graphs)
+
+    @cached_property
     def _splits(self) -> Splits:
         own = len(self.model.row_names), len(self.model.products)
-        return Splits(self, self.cones, self.pairs[: own[1]], own[0], self.integer)
+        return Splits(self, self.cones, self.pairs[: own[1]], own[0], self.integer, self.graphs)
 
     def envelope(self, lower: Vector, upper: Vector) -> LinearCuts:
-        return self._mccormick(lower, upper)
+        planes = self._mccormick(lower, upper)
+        if self.function_planes is None:
+            return planes
+        return LinearCuts.joined([planes, self.function_planes(lower, upper)], self.cost.size)
 
     def unit_box(self, values: Vector, lower: Vector, upper: Vector) -> UnitBox:
         return of_products(self.pairs, values, lower, upper)
 
     def propagator(self) -> Propagator:
-        return Propagator(self, self.pairs, self.integer)
+        return Propagator(self, self.pairs, self.integer, self.graphs)
 
     def on_box(self, lower: Vector, upper: Vector) -> "LiftedForm":
         return replace(self, lower=lower, upper=upper)
@@ -76,9 +87,13 @@ class LiftedForm(Form):
         return lift(self.model, *self.model_box(lower, upper))
 
     def errors(self, values: Vector) -> Vector:
-        """How far each product's column is from the product of its variables."""
+        """How far each product's column is from the product of its variables, and then each
+        function's result from its value."""
         x, w = values[: self.variable_count], values[self.variable_count : self.cost.size]
-        return np.abs(w - x[self.pairs[:, 0]] * x[self.pairs[:, 1]])
+        errors = np.abs(w - x[self.pairs[:, 0]] * x[self.pairs[:, 1]])
+        if self.graphs is None:
+            return errors
+        return np.append(errors, self.graphs.functions.violations(x))
 
     @property
     def variable_columns(self) -> Substitution:
@@ -187,6 +202,7 @@ def _form(model: Problem, restated: Problem, change: Substitution, integer: Mask
         shift=change.shift,
         scale=change.scale,
         integer=integer,
+        graphs=Graphs.of(restated),
     )
 
 

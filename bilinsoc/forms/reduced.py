@@ -180,7 +180,7 @@ def is_reducible(problem: Problem) -> bool:
         | ~np.isfinite(problem.upper - problem.lower)
         | (~paired & (np.maximum(-problem.lower, problem.upper) > WIDE))
     )
-    return not (in_the_way.any() or len(problem.cones))
+    return not (in_the_way.any() or len(problem.cones) or len(problem.functions))
 
 
 def reduce(lifted: LiftedForm) -> ReducedForm:

@@ -1,7 +1,8 @@
 """The lifted form's three kinds of branching: on a factor, on an integer, and on x·y = 0.
 
 With n variables, the ways to branch are numbered: factor j is j, integer j is n + j, and the
-disjunction of product p is 2n + p.
+disjunction of product p is 2n + p. The argument of a function counts as a factor, and so does its
+result once the argument can be split no further.
 """
 
 import math
@@ -9,7 +10,9 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
+from bilinsoc.curves.graphs import Graphs
 from bilinsoc.forms.form import Candidates, Side
+from bilinsoc.forms.function_errors import FunctionErrors
 from bilinsoc.lp.program import LinearProgram, Solution
 from bilinsoc.model.arrays import Indices, Mask, Vector, entry_rows, finite_widths
 from bilinsoc.model.cones import Cones
@@ -39,12 +42,22 @@ class Splits:
     """For the model's own `pairs` and its first `row_count` rows, which imply the others."""
 
     def __init__(
-        self, form: LinearProgram, cones: Cones, pairs: Indices, row_count: int, integer: Mask
+        self,
+        form: LinearProgram,
+        cones: Cones,
+        pairs: Indices,
+        row_count: int,
+        integer: Mask,
+        graphs: Graphs | None,
     ) -> None:
         n, k = integer.size, len(pairs)
         self.n, self.x, self.y, self.integer = n, pairs[:, 0].copy(), pairs[:, 1].copy(), integer
         self.kinds = np.repeat([FACTOR, INTEGER, DISJUNCTION], [n, n, k])
         self.integers, self.factors = np.flatnonzero(integer), np.unique(pairs)
+        self.functions = None
+        if graphs is not None:
+            self.functions = FunctionErrors(form, graphs, cones, pairs, row_count, integer)
+            self.factors = np.union1d(self.factors, graphs.functions.arguments)
         self.width = finite_widths(form.lower[:n], form.upper[:n])
         rows = sp.csr_array(form.rows[:row_count, n : n + k])
         self.entries = entry_rows(rows), rows.indices, np.abs(rows.data)
@@ -72,7 +85,8 @@ class Splits:
     def candidates(self, solution: Solution, lower: Vector, upper: Vector) -> Candidates:
         n, x, y = self.n, self.x, self.y
         values, w = np.clip(solution.values[:n], lower[:n], upper[:n]), slice(n, n + x.size)
-        errors = self._errors(values, solution.values[w]) * self._weights(solution.row_duals)
+        weights = self._weights(solution.row_duals)
+        errors = self._errors(values, solution.values[w]) * weights
         either = (upper[w] == 0) & (lower[w] == 0) & (errors > 0) & ~self.square
         either &= values[x] * values[y] != 0
         numbers, sides = [], []
@@ -82,13 +96,22 @@ class Splits:
             numbers.append(2 * n + products)
             sides.append(np.abs(values[factors]) / self.width[factors])
             errors[products] = 0.0
-        on_factors = self._spread(errors) * _can_split(lower[:n], upper[:n])
+        on_factors, can_split = self._spread(errors), _can_split(lower[:n], upper[:n])
+        parts = values[self.integers] % 1.0
+        broken = np.minimum(parts, 1 - parts) > WHOLE
+        if (functions := self.functions) is not None:
+            misses = functions.signed(values)
+            needed = functions.need_branching(misses, values, lower, upper)
+            if needed.any() or numbers or broken.any() or (on_factors * can_split).any():
+                misses *= needed  # the others wait for cuts
+            misses = np.abs(misses) * functions.weights(values, solution.row_duals, weights)
+            columns = np.where(can_split[functions.x], functions.x, functions.y)
+            on_factors += np.bincount(columns, misses, n)
+        on_factors *= can_split
         shares = np.minimum((upper[:n] - lower[:n]) / self.width, 1.0)
         widest = shares[on_factors >= SERIOUS * on_factors.max()].max()
         on_factors *= shares * (shares >= LOPSIDED * widest)
         if self.integers.size:
-            parts = values[self.integers] % 1.0
-            broken = np.minimum(parts, 1 - parts) > WHOLE
             numbers.append(n + self.integers[broken])
             sides.append(np.array([parts[broken], 1 - parts[broken]]))
             on_factors[self.integers[broken]] = 0.0
@@ -105,6 +128,7 @@ class Splits:
         point = min(max(float(values[column]), low), high)
         if self.kinds[number] == FACTOR:
             point += CENTRING * (_middle(low, high, point) - point)
+            point = self._pole_or(point, column, lower, upper)
         return self._at(column, point, high)
 
     def widest(self, lower: Vector, upper: Vector) -> tuple[Side, Side] | None:
@@ -116,20 +140,32 @@ class Splits:
         if either.any():
             return self.split(2 * self.n + int(either.argmax()), lower, lower, upper)
         columns = np.union1d(self.factors, self.integers)
+        if self.functions is not None:  # across a pole, a result has no bound until it has a sign
+            x, y = self.functions.x, self.functions.y
+            across = (lower[y] == -np.inf) & (upper[y] == np.inf) & ~_can_split(lower[x], upper[x])
+            columns = np.union1d(columns, y[across])
         low, high = lower[columns], upper[columns]
         shares = np.where(_can_split(low, high), high - low, 0.0) / self.width[columns]
         if not shares.any():
             return None
         k = int(shares.argmax())
         point = _middle(low[k], high[k], min(max(0.0, low[k]), high[k]))
-        return self._at(int(columns[k]), point, high[k])
+        column = int(columns[k])
+        return self._at(column, self._pole_or(point, column, lower, upper), high[k])
 
     def factors_by_error(self, values: Vector, lower: Vector, upper: Vector) -> Indices:
         n = self.n
         errors = self._errors(values[:n], values[n : n + self.x.size])
-        scores = self._spread(errors / (self.width[self.x] * self.width[self.y]))[self.factors]
-        ranked = self.factors[np.argsort(-scores, kind="stable")]
+        scores = self._spread(errors / (self.width[self.x] * self.width[self.y]))
+        if (functions := self.functions) is not None:
+            misses = np.abs(functions.signed(np.clip(values[:n], lower[:n], upper[:n])))
+            scores += np.bincount(functions.x, misses / self.width[functions.y], n)
+        ranked = self.factors[np.argsort(-scores[self.factors], kind="stable")]
         return ranked[_can_split(lower[ranked], upper[ranked])]
+
+    def _pole_or(self, point: float, column: int, lower: Vector, upper: Vector) -> float:
+        pole = None if self.functions is None else self.functions.pole(column, lower, upper)
+        return point if pole is None else pole
 
     def _at(self, column: int, point: float, high: float) -> tuple[Side, Side]:
         if not self.integer[column]:

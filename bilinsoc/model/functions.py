@@ -1,7 +1,7 @@
 """Constraints y = f(x) between two variables, or one side of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from bilinsoc.errors import InputError
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
-from bilinsoc.model.curve import Curve
+from bilinsoc.model.curve import Curve, X
 from bilinsoc.model.elementary import Jet
 from bilinsoc.model.tape import Tape
 from bilinsoc.tolerances import FEASIBILITY
@@ -93,6 +93,19 @@ class Functions:
             curves=self.curves + other.curves,
             sides=np.append(self.sides, other.sides),
         )
+
+    def in_variables(self, source: Indices, shift: Vector, scale: Vector) -> "Functions":
+        """The same constraints on new variables x, where z[i] = shift[i] + scale[i]·x[source[i]].
+
+        Nothing is rounded, since the change becomes part of each curve. No scale may be negative,
+        and a variable with the scale 0 must have an x of its own that is fixed at 0.
+        """
+        curves = []
+        for _, x, y, curve, _ in self.each():
+            inner = float(shift[x]) + float(scale[x]) * X if scale[x] else float(shift[x])
+            curves.append((curve.of(inner) - float(shift[y])) / (float(scale[y]) or 1.0))
+        arguments, results = source[self.arguments], source[self.results]
+        return replace(self, arguments=arguments, results=results, curves=tuple(curves))
 
     def each(self) -> list[tuple[str, int, int, Curve, int]]:
         """The name, argument, result, curve and side of each function."""

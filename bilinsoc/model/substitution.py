@@ -109,7 +109,8 @@ def substituted(
     """The problem in the new variables, to be minimised over the given box of them.
 
     The rows, the cones and the constant are loosened by the rounding error, for which the box must
-    be finite for each variable that changes inexactly, and for those that it multiplies.
+    be finite for each variable that changes inexactly, and for those that it multiplies. The
+    variables of functions must be kept.
     """
     count = change.kept.size
     listed = problem.products if same_products else np.zeros((0, 2), np.int64)
@@ -141,6 +142,7 @@ def substituted(
         cones=replace(
             cones, rows=restated[m + 1 :], offset=cone_offset, error=cones.error + cone_error
         ),
+        functions=problem.functions.in_variables(change.source, change.shift, change.scale),
     )
 
 

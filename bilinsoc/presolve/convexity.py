@@ -76,10 +76,13 @@ def with_cones(problem: Problem, deadline: Deadline | None = None) -> Problem:
 
 
 def with_convex_rows(problem: Problem, whole: Problem, deadline: Deadline) -> Problem | None:
-    """The model with cones in the place of all its products, or None if some are not convex.
+    """The model with cones in the place of all its products, or None if some are not convex or it
+    has functions.
 
     `whole` is the same model with all of its objective, which decides the sides that can bind.
     """
+    if len(problem.functions):
+        return None
     if not len(problem.products):
         return problem
     survey = _survey(model := Extension(problem), _sides_that_matter(whole), deadline)
@@ -130,6 +133,7 @@ def _sides_that_matter(problem: Problem) -> tuple[Mask, Mask]:
     below, above = np.isfinite(problem.row_lower), np.isfinite(problem.row_upper)
     n, linear, cost = len(problem.names), problem.linear.tocoo(), problem.sign * problem.cost
     uses = np.concatenate([linear.col, problem.products.ravel(), problem.cones.rows.indices])
+    uses = np.append(uses, problem.functions.variables)
     open_ended = np.isinf(np.where(cost > 0, problem.lower, problem.upper))
     loose = (np.bincount(uses, minlength=n)[:n] == 1) & open_ended & ~problem.integer
     pull = np.sign(linear.data) * np.sign(cost * loose)[linear.col]

@@ -63,6 +63,7 @@ def presolve(problem: Problem, thorough: bool = True) -> Presolved:
     """
     _refuse_huge(problem)
     done = _in_ordinary_units(problem)
+    done = replace(done, model=simplify.within_domains(done.model))
     for _ in range(PASSES if thorough else 1):
         if thorough:
             done = replace(done, model=simplify.without_binary_squares(done.model))
@@ -104,6 +105,7 @@ def _in_ordinary_units(problem: Problem) -> Presolved:
             offset=cones.offset / on_cones,
             error=cones.error / on_cones,
         ),
+        functions=problem.functions.in_variables(change.source, change.shift, change.scale),
     )
     return Presolved(problem, model, change, factor)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from bilinsoc.curves.graphs import Graphs
 from bilinsoc.model.arrays import EPSILON, Mask
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.substitution import Substitution, substituted
@@ -48,6 +49,17 @@ def with_bounds_from_rows(problem: Problem) -> Problem:
     return replace(problem.keeping_rows(~(single | idle)), lower=lower + 0.0, upper=upper + 0.0)
 
 
+def within_domains(problem: Problem) -> Problem:
+    """The same problem with each function's argument bounded by its domain, unless bounds cross."""
+    if (graphs := Graphs.of(problem)) is None:
+        return problem
+    functions, lower, upper = problem.functions, problem.lower.copy(), problem.upper.copy()
+    starts, ends = graphs.domains(lower, upper)
+    np.maximum.at(lower, functions.arguments, starts)
+    np.minimum.at(upper, functions.arguments, ends)
+    return replace(problem, lower=lower, upper=upper) if (lower <= upper).all() else problem
+
+
 def without_binary_squares(problem: Problem) -> Problem:
     """x² is x for a binary. A square stays if adding its coefficient to x's would round."""
     i, j = problem.products.T
@@ -74,11 +86,15 @@ def without_binary_squares(problem: Problem) -> Problem:
 
 
 def without_redundant_variables(problem: Problem, aliases: bool) -> Step | None:
-    """Remove fixed variables and, if asked, one of the two in each linear equation of two."""
+    """Remove fixed variables and, if asked, one of the two in each linear equation of two.
+
+    The variables of functions stay.
+    """
     n, tame = len(problem.names), _tame(problem, WIDE)
     source, shift, scale = np.arange(n), np.zeros(n), np.ones(n)
     whole = ~problem.integer | (problem.lower == np.round(problem.lower))
     fixed = (problem.lower == problem.upper) & whole & (tame | (problem.lower == 0))
+    fixed[problem.functions.variables] = False
     shift[fixed], scale[fixed] = problem.lower[fixed], 0.0
     lower, upper = problem.lower.copy(), problem.upper.copy()
     rows = np.ones(len(problem.row_names), dtype=bool)
@@ -105,6 +121,7 @@ def centred(problem: Problem) -> Step | None:
     width = problem.upper - problem.lower
     size = np.minimum(np.abs(problem.lower), np.abs(problem.upper))
     narrow = _tame(problem, np.inf) & (width < NARROW * size) & (width > NARROW**3 * size)
+    narrow[problem.functions.variables] = False  # their curves would lose digits to the shift
     if not narrow.any():
         return None
     shift = np.where(narrow, np.where(problem.integer, np.ceil(problem.lower), problem.lower), 0.0)
@@ -127,6 +144,7 @@ def _aliases(problem: Problem, tame: Mask, fixed: Mask) -> list[tuple[int, int, 
     bounded = _tame(problem, np.inf) & ~fixed
     removable = bounded & ~problem.integer
     removable[problem.products[problem.quadratic.indices[problem.quadratic.indptr[:-1][alone]]]] = 0
+    removable[problem.functions.variables] = False
     equal = problem.row_lower == problem.row_upper
     uses = np.bincount(problem.products.ravel(), minlength=tame.size)
     found = []

@@ -1,4 +1,7 @@
-"""Tighten a box by interval arithmetic on rows and products. New bounds are rounded outwards."""
+"""Tighten a box by interval arithmetic on rows, products and functions.
+
+New bounds are rounded outwards.
+"""
 
 import math
 from typing import Any
@@ -6,6 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from bilinsoc.curves.graphs import Graphs
+from bilinsoc.intervals import reciprocal, square, times
 from bilinsoc.lp.program import LinearProgram
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector
@@ -14,9 +19,16 @@ from bilinsoc.runtime.kernel import lean_inner, lean_kernel
 # Each pass reads every row once. They end when none gains this share of a column's range.
 PASSES, WORTHWHILE = 20, 1e-3
 
+# The functions and the rows take turns at most this often.
+TURNS = 12
+
 # A row is read as this much looser, relative to its terms, than it is. Decimal data that is tight
 # on paper, such as 0.1 + 0.7 ≥ 0.8, then stays feasible, as it does for an LP solver.
 SLACK = 1e-11
+
+# A bound from a row or a product is widened by this share. That covers its own rounding, and keeps
+# decimal data such as 0.1·3 = 0.3 feasible.
+ROUNDING = 4 * EPSILON
 
 # A derived bound beyond this is of no use to a solver, and counts as none.
 HUGE = 1e15
@@ -29,10 +41,17 @@ WHOLE = 1e-6
 
 
 class Propagator:
-    """A program's rows over its columns, the last of which are the products of `pairs`."""
+    """A program's rows over its columns, the last of which are the products of `pairs`.
+
+    `graphs` has the functions between the columns, if there are any.
+    """
 
     def __init__(
-        self, program: LinearProgram, pairs: Indices | None = None, integer: Mask | None = None
+        self,
+        program: LinearProgram,
+        pairs: Indices | None = None,
+        integer: Mask | None = None,
+        graphs: Graphs | None = None,
     ) -> None:
         # Copies, so that the kernel always sees the one set of types that it is compiled for.
         costs = LinearCuts.of(sp.csr_array(program.cost[None, :]), np.array([-np.inf]))
@@ -44,6 +63,7 @@ class Propagator:
         self.integer = np.zeros(program.cost.size, dtype=bool)
         if integer is not None:
             self.integer[: integer.size] = integer
+        self.graphs = graphs
 
     def __call__(
         self, lower: Vector, upper: Vector, cutoff: float = math.inf
@@ -52,7 +72,35 @@ class Propagator:
         None if there are none."""
         self.row_upper[-1] = cutoff - self.constant + EPSILON * (abs(cutoff) + abs(self.constant))
         box = (lower.copy(), upper.copy(), self.integer)
-        return box[:2] if _propagate(self.rows, self.pairs, box) else None
+        if (graphs := self.graphs) is None:
+            return box[:2] if _propagate(self.rows, self.pairs, box) else None
+        columns = np.array([graphs.functions.arguments, graphs.functions.results])
+        for turn in range(TURNS):
+            outcome = _intersect(columns, graphs.narrowed(*box[:2]), box)
+            if outcome == 0 and turn > 0:
+                break
+            if outcome < 0 or not _propagate(self.rows, self.pairs, box):
+                return None
+        return box[:2]
+
+
+@lean_kernel
+def _intersect(columns: Indices, bounds: Vector, box: Any) -> int:
+    """Take the functions' bounds on their arguments and results. Returns as `_side` does.
+
+    They are rounded already, and widening them would put an argument outside its domain.
+    """
+    lower, upper, _ = box
+    gained = False
+    for k in range(columns.shape[1]):
+        for part in range(2):
+            column, low, high = columns[part, k], bounds[2 * part, k], bounds[2 * part + 1, k]
+            if max(low, lower[column]) > min(high, upper[column]):
+                return -1
+            gained |= _narrow(column, min(low, HUGE / 2), max(high, -HUGE / 2), box, 0.0)
+            if lower[column] > upper[column]:
+                return -1
+    return int(gained)
 
 
 @lean_kernel
@@ -108,9 +156,9 @@ def _side(indices: Indices, data: Vector, sign: float, rhs: float, box: Any) -> 
         if unbounded == 0 or math.isinf(best):
             limit = (0.0 if unbounded else best) - spare / a
             if a > 0.0 and limit > lower[column]:
-                gained |= _narrow(column, limit, np.inf, box)
+                gained |= _narrow(column, limit, np.inf, box, ROUNDING)
             elif a < 0.0 and limit < upper[column]:
-                gained |= _narrow(column, -np.inf, limit, box)
+                gained |= _narrow(column, -np.inf, limit, box, ROUNDING)
     return int(gained)
 
 
@@ -118,45 +166,29 @@ def _side(indices: Indices, data: Vector, sign: float, rhs: float, box: Any) -> 
 def _product(w: int, x: int, y: int, box: Any) -> bool:
     """Bound w = x·y by its factors, and each factor by the other two."""
     lower, upper, _ = box
-    low, high = _times(lower[x], upper[x], lower[y], upper[y])
     if x == y:
-        nearest = max(lower[x], -upper[x], 0.0)
-        gained = _narrow(w, nearest * nearest, high, box)
+        low, high = square((lower[x], upper[x]))
+        gained = _narrow(w, low, high, box, ROUNDING)
         outer, inner = math.sqrt(max(upper[w], 0.0)), math.sqrt(max(lower[w], 0.0))
         inner *= 1.0 - 4 * EPSILON
         low, high = inner if lower[x] > -inner else -outer, -inner if upper[x] < inner else outer
-        return _narrow(x, low, high, box) | gained
-    gained = _narrow(w, low, high, box)
+        return _narrow(x, low, high, box, ROUNDING) | gained
+    low, high = times((lower[x], upper[x]), (lower[y], upper[y]))
+    gained = _narrow(w, low, high, box, ROUNDING)
     for factor, other in ((x, y), (y, x)):
         away = lower[w] > 0.0 or upper[w] < 0.0  # then the other factor is not 0
-        if lower[other] > 0.0 or (lower[other] == 0.0 and away):
-            low, high = _times(lower[w], upper[w], 1.0 / abs(upper[other]), 1.0 / abs(lower[other]))
-        elif upper[other] < 0.0 or (upper[other] == 0.0 and away):
-            low, high = _times(-upper[w], -lower[w], 1 / abs(lower[other]), 1 / abs(upper[other]))
-        else:
-            continue
-        gained |= _narrow(factor, low, high, box)
+        if lower[other] > 0.0 or upper[other] < 0.0 or away:
+            low, high = times((lower[w], upper[w]), reciprocal((lower[other], upper[other])))
+            gained |= _narrow(factor, low, high, box, ROUNDING)
     return gained
 
 
 @lean_inner
-def _times(a: float, b: float, c: float, d: float) -> tuple[float, float]:
-    """The range of [a, b]·[c, d], where 0·∞ is 0."""
-    ac, ad, bc, bd = _one(a, c), _one(a, d), _one(b, c), _one(b, d)
-    return min(min(ac, ad), min(bc, bd)), max(max(ac, ad), max(bc, bd))
-
-
-@lean_inner
-def _one(first: float, second: float) -> float:
-    return 0.0 if first == 0.0 or second == 0.0 else first * second
-
-
-@lean_inner
-def _narrow(column: int, low: float, high: float, box: Any) -> bool:
-    """Intersect a column's range with [low, high], widened by rounding. True if it gained much."""
+def _narrow(column: int, low: float, high: float, box: Any, error: float) -> bool:
+    """Intersect a column's range with [low, high], widened by a share. True if it gained much."""
     lower, upper, integer = box
-    low = low - 4 * EPSILON * abs(low) if abs(low) < HUGE else -np.inf
-    high = high + 4 * EPSILON * abs(high) if abs(high) < HUGE else np.inf
+    low = low - error * abs(low) if abs(low) < HUGE else -np.inf
+    high = high + error * abs(high) if abs(high) < HUGE else np.inf
     if low != 0.0 and abs(low) < TINY:
         low = 0.0 if low > 0.0 else -TINY
     if high != 0.0 and abs(high) < TINY:
