@@ -16,7 +16,7 @@ from bilinsoc.runtime.kernel import lean_inner
 STEPS, SHORT = 60, 1e-11
 
 # The slope of a supporting line is improved at most this often,
-SLOPES = 8
+SLOPES = 10
 
 # and until the line is within this share of the curve's distance from it of the best one.
 TIGHT = 1e-3

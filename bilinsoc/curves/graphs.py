@@ -6,19 +6,18 @@ the last box are remembered, since a node changes few of the ranges.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bilinsoc.curves.bounds import intercept, outermost, supporting_line
 from bilinsoc.curves.enclosure import BEND, VALUE, tapes
-from bilinsoc.curves.pieces import COLUMNS, DOUBT, SPAN, restrict
+from bilinsoc.curves.kernels import COUNT, FIRST, PRESENT, find_lines, narrow_all, restrict_all
+from bilinsoc.curves.pieces import COLUMNS, DOUBT, SPAN
 from bilinsoc.model.arrays import Indices, Mask, Vector
 from bilinsoc.model.curve import Curve
 from bilinsoc.model.functions import Functions
 from bilinsoc.model.problem import Problem
-from bilinsoc.runtime.kernel import lean_kernel
 
 # A curve's pieces are split at most this often at first. Locating a kink or a pole takes about 60.
 FIRST_SPLITS = 400
@@ -28,14 +27,6 @@ SPLITS = 12
 
 # Spare rows in a table of pieces, for the halves of poles.
 SPARE = 4
-
-# An argument is not narrowed where its value misses the result's range by less than this share of
-# that range.
-WORTHWHILE = 1e-7
-
-# The columns of `Graphs.places`: where a function's tape, first pieces and present pieces start and
-# end, and how many of the last there are.
-TAPE, FIRST, PRESENT, COUNT = 0, 2, 4, 6
 
 
 class Lines(NamedTuple):
@@ -96,7 +87,7 @@ class Graphs:
         """For some functions, a line below sign·f on the box that is highest at a point."""
         found = np.empty((2, numbers.size))
         if numbers.size:
-            _lines(self._on(lower, upper), self._spans, numbers, signs, points, found)
+            find_lines(self._on(lower, upper), self._spans, numbers, signs, points, found)
         return Lines(found[0], found[1])
 
     def is_concave(self, numbers: Indices, signs: Vector) -> Mask:
@@ -118,14 +109,14 @@ class Graphs:
 
     def _narrowed(self, lower: Vector, upper: Vector, allowed: Vector) -> Vector:
         bounds = np.empty((4, len(self.functions)))
-        _narrow(self._on(lower, upper), self.functions.sides.copy(), allowed, bounds)
+        narrow_all(self._on(lower, upper), self.functions.sides.copy(), allowed, bounds)
         return bounds
 
     def _on(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector, Indices]:
         """The tapes, and the pieces on a box with their places."""
         x = self.functions.arguments
         tables = self._tape, self._pieces, self._places
-        _restrict(tables, self._first, self._spans, lower[x], upper[x], SPLITS)
+        restrict_all(tables, self._first, self._spans, lower[x], upper[x], SPLITS)
         return tables
 
 
@@ -150,56 +141,6 @@ def _first_pieces(tape: Vector, rows: Indices, start: float, end: float) -> Vect
     pieces = np.empty((FIRST_SPLITS + 4 * SPARE, COLUMNS))
     places = np.array([[*rows, 0, 1, 0, len(pieces), 0]])
     box = np.array([start]), np.array([end])
-    _restrict((tape, pieces, places), unknown, np.full((1, 2), np.nan), *box, FIRST_SPLITS)
+    restrict_all((tape, pieces, places), unknown, np.full((1, 2), np.nan), *box, FIRST_SPLITS)
     unknown[:, SPAN : SPAN + 2] = [[-math.inf, start], [end, math.inf]]
     return np.vstack([unknown, pieces[: places[0, COUNT]]])
-
-
-@lean_kernel
-def _restrict(
-    tables: Any, first: Vector, spans: Vector, lower: Vector, upper: Vector, splits: int
-) -> None:
-    """Bring the pieces of each function whose span has changed up to date."""
-    tape, pieces, places = tables
-    for k in range(lower.size):
-        if lower[k] != spans[k, 0] or upper[k] != spans[k, 1]:
-            spans[k, 0], spans[k, 1] = lower[k], upper[k]
-            places[k, COUNT] = restrict(
-                tape[places[k, TAPE] : places[k, TAPE + 1]],
-                first[places[k, FIRST] : places[k, FIRST + 1]],
-                (lower[k], upper[k]),
-                pieces[places[k, PRESENT] : places[k, PRESENT + 1]],
-                splits,
-            )
-
-
-@lean_kernel
-def _narrow(tables: Any, sides: Indices, allowed: Vector, bounds: Vector) -> None:
-    all_tapes, all_pieces, places = tables
-    for k in range(sides.size):
-        tape = all_tapes[places[k, TAPE] : places[k, TAPE + 1]]
-        pieces = all_pieces[places[k, PRESENT] : places[k, PRESENT] + places[k, COUNT]]
-        for side in range(2):
-            sign = 1.0 - 2.0 * side
-            bounds[2 + side, k] = sign * intercept(tape, pieces, sign, 0.0, math.nan)[0]
-        margin = WORTHWHILE * (allowed[1, k] - allowed[0, k])
-        margin = margin if 0.0 < margin < math.inf else 0.0
-        low = allowed[0, k] if sides[k] <= 0 else -math.inf
-        high = allowed[1, k] if sides[k] >= 0 else math.inf
-        for side in range(2):
-            bounds[side, k] = outermost(tape, pieces, (low, high), 1.0 - 2.0 * side, margin)
-        if sides[k] != 0:
-            bounds[3 if sides[k] > 0 else 2, k] = sides[k] * math.inf
-
-
-@lean_kernel
-def _lines(
-    tables: Any, spans: Vector, numbers: Indices, signs: Vector, points: Vector, found: Vector
-) -> None:
-    all_tapes, all_pieces, places = tables
-    for line in range(numbers.size):
-        k = numbers[line]
-        tape = all_tapes[places[k, TAPE] : places[k, TAPE + 1]]
-        pieces = all_pieces[places[k, PRESENT] : places[k, PRESENT] + places[k, COUNT]]
-        span, sign, x = (spans[k, 0], spans[k, 1]), signs[line], points[line]
-        found[0, line], found[1, line] = supporting_line(tape, pieces, span, sign, x)
