@@ -1,6 +1,6 @@
 """The cut families. A new family is one module that defines a `Family`, and one line here."""
 
-from bilinsoc.cuts import chord, cones, disjunctive, orthogonal, tangent, triangle
+from bilinsoc.cuts import chord, cones, disjunctive, function, orthogonal, tangent, triangle
 from bilinsoc.cuts.cover import deterministic
 from bilinsoc.cuts.hull import separators as hull
 from bilinsoc.cuts.rlt import cones as rlt_cones
@@ -10,6 +10,7 @@ from bilinsoc.cuts.sdp import separator as sdp
 # These are part of the relaxation wherever they suit the form. A user cannot ask for them.
 IMPLIED = (
     chord.CHORD,
+    function.FUNCTION,
     cones.CONE_TANGENTS,
     rlt_cones.RLT_CONE_TANGENTS,
     cones.CONE_DUALS,

@@ -57,12 +57,13 @@ def strengthened(problem: Problem, root: RootRecord) -> Problem:
 
 
 def _boxed(problem: Problem, lower: Vector, upper: Vector) -> Problem:
-    """The problem with the bounds of its factors and integers tightened, but not to slivers."""
+    """The problem with tighter bounds on factors, arguments and integers, but no slivers."""
     stated = problem.lower, problem.upper
     size = np.maximum(np.abs(lower), np.abs(upper))
     room = SLIVER * np.where(np.isfinite(size), size, 0.0)
     room = np.where((upper - lower < room) & ~problem.integer, room, 0.0)
-    matters = problem.integer | np.isin(np.arange(lower.size), problem.products)
+    nonlinear = np.append(problem.products, problem.functions.arguments)
+    matters = problem.integer | np.isin(np.arange(lower.size), nonlinear)
     lower, upper = np.where(matters, np.clip([lower - room, upper + room], *stated), stated)
     return replace(problem, lower=lower, upper=upper)
 
