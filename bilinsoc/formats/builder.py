@@ -107,6 +107,12 @@ class Builder:
         self._places.frombytes(places.tobytes())
         self._values.frombytes(values.tobytes())
 
+    def clear_costs(self, variables: list[int]) -> None:
+        """Take the linear terms of these variables out of the objective."""
+        row, first, second = np.array(self._places).reshape(-1, 3).T
+        cleared = (row == OBJECTIVE) & (second == LINEAR) & np.isin(first, variables)
+        self._values = array("d", np.where(cleared, 0.0, self._values).tobytes())
+
     def check_room(self, terms: int) -> None:
         """Refuse so many more terms now, if they would pass the limit later."""
         check_count(len(self._values) + terms, faults.MAX_TERMS, "terms")

@@ -157,6 +157,8 @@ class Logic:
     ) -> None:
         """sign·result is at least each sum and the constant, and at most one of them."""
         model, stem = self._model, _stem(name)
+        if constant >= INFINITE:
+            raise FileError(f"the constant of {quoted(name)} would make its result infinite")
         operands = [(terms, 0.0) for terms in sums]
         operands += [({}, constant)] if constant > -INFINITE else []
         if not operands:

@@ -25,6 +25,7 @@ class Pending:
         self._model, self._variable, self._expressions = model, variable, Expressions(model)
         self._logic = self._expressions.logic
         self.semicontinuous: list[int] = []
+        self._piecewise_costs: set[int] = set()
         self._steps: list[tuple[int, Callable[[], None]]] = []
 
     def indicator(
@@ -66,12 +67,18 @@ class Pending:
         self.general(line, constraint._replace(numbers=numbers))
 
     def piecewise_cost(self, line: int, variable: int, numbers: Sequence[float]) -> None:
-        """A piecewise-linear term of the objective, through pairs of x and y."""
+        """A cost through pairs of x and y. As in Gurobi, it replaces the variable's linear cost."""
+        model, name = self._model, self._model.names[variable]
+        if variable in self._piecewise_costs:
+            raise FileError(f"the cost of {quoted(name)} is given twice", line)
+        self._piecewise_costs.add(variable)
 
         def step() -> None:
-            name = f"{self._model.names[variable]}_cost"
-            cost = self._model.add_auxiliary(name, -math.inf, math.inf)
-            self._model.add_term(OBJECTIVE, cost, LINEAR, 1.0)
+            cost = model.index.get(f"__pwl({name})")  # which Gurobi puts in an LP file's objective
+            if cost is None:
+                cost = model.add_auxiliary(f"{name}_cost", 0.0, math.inf)
+                model.add_term(OBJECTIVE, cost, LINEAR, 1.0)
+            model.lower[cost] = -math.inf
             self._logic.piecewise(name, cost, variable, pairs(numbers))
 
         self._steps.append((line, step))
@@ -94,6 +101,8 @@ class Pending:
 
     def problem(self, names: Sequence[str]) -> Problem:
         """The finished model. `names` are those of the file's own variables."""
+        if self._piecewise_costs:
+            self._model.clear_costs(list(self._piecewise_costs))
         for variable in self.semicontinuous:
             self._logic.semicontinuous(variable)
         for line, step in self._steps:

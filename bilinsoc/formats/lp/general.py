@@ -6,6 +6,7 @@ from bilinsoc.formats.builder import Builder
 from bilinsoc.formats.faults import FileError, quoted
 from bilinsoc.formats.logic.general import KINDS, LISTS, General
 from bilinsoc.formats.logic.pending import Entry, Pending
+from bilinsoc.formats.lp.expression import named_variable
 from bilinsoc.formats.lp.keywords import Section
 from bilinsoc.formats.lp.words import Words
 from bilinsoc.formats.numbers import coefficient, number
@@ -119,19 +120,10 @@ class GeneralReader:
         self.pending.sloped(line, constraint, before, words.number())
 
     def read_cost(self, line: int, name: str) -> None:
-        """A variable's name and points. Gurobi may have put __pwl(name) in the objective."""
+        """A variable's name and points."""
         if not name:
             raise self.words.unexpected("a variable and a colon")
-        model, points = self.model, self.read_points()
-        if name not in model.index:
-            model.add_variable(name)
-        if (cost := model.index.get(f"__pwl({name})")) is None:
-            self.pending.piecewise_cost(line, model.index[name], points)
-        elif model.lower[cost] == -math.inf:
-            raise FileError(f"the cost of {quoted(name)} is given twice", line)
-        else:
-            model.lower[cost] = -math.inf
-            self.pending.general(line, General(name, "PWL", cost, [model.index[name]], points))
+        self.pending.piecewise_cost(line, named_variable(name, self.model), self.read_points())
 
     def read_points(self) -> list[float]:
         words, numbers = self.words, []

@@ -136,6 +136,7 @@ def test_a_column_may_be_named_like_a_keyword(tmp_path, name):
         ("lp", "MIN ( x , y , 2.5 )", "NORM ( 0 ) ( x , y )", "norms of order 0"),
         ("lp", "2.5 )", "2,5 )", "decimal comma"),
         ("lp", "2.5 )", "nan )", "NaN"),
+        ("lp", "2.5 )", "-1e30 )", "infinite"),
         ("lp", "2.5 )", "2.5", "the end of the section"),
         ("lp", "x , y", "x,y", "one name or a formula"),
         ("lp", "(2, 3)", "(0, 3)", "ascending"),
@@ -167,3 +168,10 @@ def test_a_solution_file_has_the_files_own_variables_and_is_a_whole_start(tmp_pa
     path.write_text(path.read_text() + "indslack_ind 3\n")  # as SCIP would add
     start = read_solution(path, problem)
     assert problem.violation(start) == 0 and start.items() >= best.items()
+
+
+@pytest.mark.parametrize("term", ["5 x", "__pwl(x)"])
+def test_a_piecewise_cost_replaces_the_linear_one_and_goes_on_past_its_points(tmp_path, term):
+    text = f"Max\n {term}\nst\n x <= 3\nPWLObj\n x: (0, -9) (1, -8) (2, -5)\nEnd"
+    result = bs.solve(parsed(tmp_path, "lp", text), engine="native")
+    assert result.objective == pytest.approx(-2, abs=1e-3)
