@@ -1,78 +1,75 @@
-"""Diving on the model itself: solve locally without the integers, round some, and repeat."""
+"""NLP diving: solve locally without integrality, round some integers, propagate, and repeat."""
 
 import math
-from functools import partial
 
 import numpy as np
 
-from bilinsoc.heuristics.context import Context, Found, Run
+from bilinsoc.heuristics.annealing import Annealing
 from bilinsoc.heuristics.local_solver import LocalSolver
-from bilinsoc.heuristics.walk import Walk
+from bilinsoc.heuristics.shared import SharedState
+from bilinsoc.heuristics.steps import Box, EndPoint, Steps
 from bilinsoc.model.arrays import Indices, Vector
 
 # An integer that is this near a whole number needs no rounding.
 WHOLE = 1e-4
 
-# A dive gives up after so many roundings that lead nowhere.
-FAILURES = 5
-
-# Dives go on from a point that is worse by about this share of the objective.
-TEMPERATURE = 5e-3
+# A dive gives up after so many infeasible solves.
+BACKTRACKS = 5
 
 
 class Diving:
-    """The solves are by the interior-point method if `from_inside`, and else by LP steps."""
+    """The solves are by the NLP solver if `by_nlp`, and else by successive LP."""
 
-    def __init__(self, context: Context, solver: LocalSolver, from_inside: bool) -> None:
-        self.from_inside = from_inside and context.suits_barrier
-        self.walk = Walk(context, TEMPERATURE)
-        self.context, self.solver, self.rng = context, solver, context.rng
+    def __init__(self, shared: SharedState, solver: LocalSolver, by_nlp: bool) -> None:
+        self.shared, self.solver, self.rng, self.by_nlp = shared, solver, shared.rng, by_nlp
+        self.annealing = Annealing(shared, temperature=5e-3)
 
-    def from_guide(self) -> Run:
-        context = self.context
-        return self._dive(context.lower, context.upper, context.centre, context.worthwhile)
+    def from_guide(self) -> Steps:
+        shared = self.shared
+        return self._dive((shared.lower, shared.upper), shared.centre, shared.cutoff)
 
-    def from_incumbent(self) -> Run:
-        """Move one integer of the incumbent, and dive on those around it."""
-        walk = self.walk
-        box, threshold = walk.shaken(0.6 * self.rng.random() ** 2), walk.threshold()
-        found = yield from self._dive(*box, walk.current.point, threshold)
-        return walk.consider(found, threshold)
+    def from_incumbent(self) -> Steps:
+        """Move one integer of a good point, and dive on those around it."""
+        annealing = self.annealing
+        box, threshold = annealing.forced_move(0.6 * self.rng.random() ** 2), annealing.threshold()
+        end = yield from self._dive(box, annealing.current().point, threshold)
+        return annealing.consider(end, threshold)
 
-    def _dive(self, lower: Vector, upper: Vector, start: Vector, cutoff: float) -> Run:
-        rng, integer = self.rng, self.context.problem.integer
-        relax = partial(self.solver.relax, from_inside=self.from_inside)
+    def _dive(self, box: Box, start: Vector, cutoff: float) -> Steps:
+        """Each round takes the share `pace` of the fractional integers, those that must move least.
+        They are rounded up if their fractional part is above `threshold`."""
+        rng, solver, integer = self.rng, self.solver, self.shared.problem.integer
         threshold, pace = rng.choice([0.0, 0.0, 0.3, 0.5]), rng.uniform(0.1, 0.5)
-        found, failures = (yield from relax((lower, upper), start)), 0
+        end, backtracks = (yield from solver.relaxed(box, start, self.by_nlp)), 0
         for _ in range(2 * integer.sum() + 1):  # an integer with a wide range may slip again
-            if not found.value < cutoff:
+            if not end.value < cutoff:
                 break
-            point = found.point
+            point = end.point
             places = np.flatnonzero(integer & (np.abs(point - np.round(point)) > WHOLE))
             if not places.size:
-                if self.from_inside:
-                    return (yield from self.solver.solve_from_inside(point, 1e-5))
-                return (yield from self.solver.solve(point))
+                return (yield from solver.by_slp(point))
             rounded = np.ceil(point[places] - threshold)
             distances = np.abs(rounded - point[places]) * rng.lognormal(0.0, 0.2, places.size)
             nearest = np.argsort(distances)[: math.ceil(pace * places.size)]
             first = nearest[:1]
             other = rounded[first] - np.sign(rounded[first] - point[places[first]])
             tries = [(nearest, rounded[nearest]), (first, rounded[first]), (first, other)]
+            end = EndPoint(point)
             for chosen, values in tries[nearest.size == 1 :]:
-                box = _rounded(lower, upper, point, places[chosen], values)
-                found = yield from relax(box, point, warm=True)
-                if found.value < math.inf or (failures := failures + 1) > FAILURES:
-                    break
+                if (child := self._child(box, point, places[chosen], values)) is not None:
+                    end = yield from solver.relaxed(child, point, self.by_nlp, warm=True)
+                    if end.value < math.inf or (backtracks := backtracks + 1) > BACKTRACKS:
+                        box = child
+                        break
                 pace /= 2
-            lower, upper = box
-        return Found(found.point)
+        return EndPoint(end.point)
 
-
-def _rounded(
-    lower: Vector, upper: Vector, point: Vector, places: Indices, values: Vector
-) -> tuple[Vector, Vector]:
-    """The box in which these variables have moved from the point at least to these values."""
-    lower, upper, up = lower.copy(), upper.copy(), values > point[places]
-    lower[places[up]], upper[places[~up]] = values[up], values[~up]
-    return np.minimum(lower, upper), upper
+    def _child(self, box: Box, point: Vector, places: Indices, values: Vector) -> Box | None:
+        """The box in which these variables have moved from the point at least to these values,
+        with what follows for the other integers. It is None if that is infeasible."""
+        lower, upper, up = box[0].copy(), box[1].copy(), values > point[places]
+        lower[places[up]], upper[places[~up]] = values[up], values[~up]
+        if (lower > upper).any() or (tight := self.shared.propagated((lower, upper))) is None:
+            return None
+        integer = self.shared.problem.integer
+        return np.where(integer, tight[0], lower), np.where(integer, tight[1], upper)

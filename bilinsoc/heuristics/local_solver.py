@@ -1,66 +1,59 @@
-"""Local solves that end in an offer to the incumbent, by the two methods together."""
+"""Local solves that end in an offer to the incumbent. Each method finishes what the other began."""
 
 import math
-from functools import cached_property
 
-from bilinsoc.heuristics.barrier import Barrier
-from bilinsoc.heuristics.context import Context, Found, Run
+from bilinsoc.heuristics.nlp import NlpSolver
+from bilinsoc.heuristics.shared import SharedState
+from bilinsoc.heuristics.steps import Box, EndPoint, Steps, better
 from bilinsoc.heuristics.successive_lp import FIRM, SuccessiveLP
 from bilinsoc.model.arrays import Vector
-
-Box = tuple[Vector, Vector]
+from bilinsoc.settings.work import SECOND
 
 
 class LocalSolver:
-    """Each solve holds the integers at the start's rounded values, unless it is given a box."""
+    """Each solve holds the integers at the start's rounded values."""
 
-    def __init__(self, context: Context) -> None:
-        self.context, self.successive_lp = context, SuccessiveLP(context)
+    def __init__(self, shared: SharedState) -> None:
+        self.shared, self.slp, self.nlp = shared, SuccessiveLP(shared), NlpSolver(shared)
+        self._idle_refinements = 0  # in a row; each halves the chance of the next
 
-    @cached_property
-    def barrier(self) -> Barrier:
-        return Barrier(self.context)
+    @property
+    def _affords_nlp(self) -> bool:
+        """Whether an NLP solve is brief, or would at most double the work so far."""
+        return self.nlp.expected_work <= max(self.shared.effort.work, SECOND / 4)
 
-    def solve(
-        self,
-        start: Vector,
-        radius: float | Vector = 0.1,
-        price: float = FIRM,
-        box: Box | None = None,
-    ) -> Run:
-        """Take LP steps. If they end short of a better optimum, let second derivatives finish."""
-        box = box or self.context.holding_integers(start)
-        record = self.context.incumbent.value
-        end = yield from self.successive_lp.descend(*box, start, radius, price)
-        found = self._submit(end, box)
-        finished = end.stationary and found.value < math.inf
-        if end.value < record and not finished and self.context.suits_barrier:
-            refined = yield from self.barrier.descend(*box, found.point, 1e-7, 1.0)
-            return min(found, self._submit(refined, box), key=lambda each: each.value)
-        return found
+    def by_slp(self, start: Vector, radius: float | Vector = 0.1, penalty: float = FIRM) -> Steps:
+        """Successive LP. If it improves without converging, the NLP solver goes on from there."""
+        box, record = self.shared.holding_integers(start), self.shared.incumbent.value
+        end = yield from self.slp.descend(box, start, radius, penalty)
+        offered = self._submit(end, box)
+        if end.value >= record or (end.stationary and offered.value < math.inf):
+            return offered
+        if not self._affords_nlp or self.shared.rng.random() > 0.5**self._idle_refinements:
+            return offered
+        cutoff = self.shared.cutoff
+        refined = yield from self.nlp.descend(box, offered.point, barrier=1e-6)
+        self._idle_refinements = 0 if refined.value < cutoff else self._idle_refinements + 1
+        return better(offered, self._submit(refined, box))
 
-    def solve_from_inside(
-        self, start: Vector, weight: float = 0.1, stiffness: float = 10.0, noise: float = 0.0
-    ) -> Run:
-        """Follow the central path. If it ends well, let LP steps put the point on its bounds."""
-        context = self.context
-        box = context.holding_integers(start)
-        end = yield from self.barrier.descend(*box, start, weight, stiffness, noise)
-        if not context.improves(context.derivatives.values(end.point)[-1]):
+    def by_nlp(self, start: Vector, barrier: float = 0.1) -> Steps:
+        """The NLP solver. If it improves, successive LP then puts the point on its bounds."""
+        shared, box = self.shared, self.shared.holding_integers(start)
+        end = yield from self.nlp.descend(box, start, barrier)
+        if not shared.derivatives.values(end.point)[-1] < shared.cutoff:
             return end
-        found = self._submit(end, box)
-        radius = 1e-4 if found.value < math.inf else 1e-2
-        vertex = yield from self.successive_lp.descend(*box, found.point, radius, FIRM)
-        return min(found, self._submit(vertex, box), key=lambda each: each.value)
+        offered = shared.submit(end.point, box)
+        radius = 1e-4 if offered.value < math.inf else 1e-2
+        vertex = yield from self.slp.descend(box, offered.point, radius, FIRM)
+        return better(offered, self._submit(vertex, box))
 
-    def relax(self, box: Box, start: Vector, from_inside: bool, warm: bool = False) -> Run:
-        """A rough local optimum, with no regard to integers. A `warm` start is nearly one."""
-        if from_inside and self.context.suits_barrier:
-            weight, noise = (1e-4, 0.0) if warm else (0.1, self.context.rng.uniform(0.0, 2.0))
-            return self.barrier.descend(*box, start, weight, 10.0, noise, rough=True)
-        radius, price = (0.1, 100.0) if warm else (0.25, 10.0)
-        return self.successive_lp.descend(*box, start, radius, price, rough=True)
+    def relaxed(self, box: Box, start: Vector, by_nlp: bool, warm: bool = False) -> Steps:
+        """A rough local optimum in a box, without integrality. A `warm` start is nearly one."""
+        if by_nlp and self._affords_nlp:
+            return self.nlp.descend(box, start, 1e-3 if warm else 0.1, rough=True)
+        radius, penalty = (0.1, 100.0) if warm else (0.25, 10.0)
+        return self.slp.descend(box, start, radius, penalty, rough=True)
 
-    def _submit(self, found: Found, box: Box) -> Found:
-        better = found.value < self.context.incumbent.value
-        return self.context.submit(found.point, *box) if better else found
+    def _submit(self, end: EndPoint, box: Box) -> EndPoint:
+        improves = end.value < self.shared.incumbent.value
+        return self.shared.submit(end.point, box) if improves else end

@@ -14,7 +14,7 @@ class Neighbours:
     """Two variables are linked by each row and each product that holds both."""
 
     def __init__(self, derivatives: Derivatives, rng: np.random.Generator) -> None:
-        self.rng, products = rng, derivatives.problem.products
+        self.rng, products = rng, derivatives.pairs
         end, rows = derivatives.starts[-2], derivatives.offset.size - 1
         links = np.append(derivatives.owners[:end], rows + np.arange(len(products)).repeat(2))
         members = np.append(derivatives.columns[:end], products.ravel())

@@ -1,4 +1,4 @@
-"""All the heuristics behind one door, with the work shared by their success."""
+"""The one entry to the primal heuristics."""
 
 import math
 from collections.abc import Callable
@@ -6,102 +6,137 @@ from functools import cached_property
 
 import numpy as np
 
-from bilinsoc.heuristics.arms import Arm, suitable_arms
-from bilinsoc.heuristics.context import Context, Keeper, finish
 from bilinsoc.heuristics.local_solver import LocalSolver
+from bilinsoc.heuristics.schedule import Heuristic, suitable_heuristics
+from bilinsoc.heuristics.shared import OVERRUN, IncumbentLike, SharedState
 from bilinsoc.heuristics.start import KEPT, Completion, keeps
+from bilinsoc.heuristics.steps import finish
+from bilinsoc.lp.program import Effort
 from bilinsoc.model.arrays import Vector
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.settings.work import SECOND
-
-# A MIP cannot pause. It may take about this share of the work so far, within these limits.
-LUMP_SHARE, LUMPS = 0.1, (SECOND / 20, SECOND / 2)
+from bilinsoc.settings import SETTINGS
 
 # No solver can work with a larger value, and its products might overflow.
 HUGE = 1e20
 
-# The work that completing a start may take: so much for each slope, within these limits.
-START_WORK, START_WORKS = SECOND / 2_000, (SECOND / 20, 2 * SECOND)
-
 
 class Portfolio:
-    """Offers what it finds to the incumbent. `effort` counts all of its work.
+    """Runs the heuristics that suit the incumbent's model, and offers it what they find.
 
-    A search stops early once `is_done()` is true, as when the gap has closed.
+    `effort` counts all of their work. A search stops early once `is_done()` is true.
     """
 
     def __init__(
-        self, incumbent: Keeper, rng: np.random.Generator, is_done: Callable[[], bool] | None = None
+        self,
+        incumbent: IncumbentLike,
+        rng: np.random.Generator,
+        is_done: Callable[[], bool] | None = None,
     ) -> None:
-        self.context, self.is_done = Context(incumbent, rng), is_done or (lambda: False)
-        self.effort, self.solver = self.context.effort, LocalSolver(self.context)
-        self.last: Arm | None = None
+        self.incumbent, self.rng, self.is_done = incumbent, rng, is_done or (lambda: False)
+        self.effort = Effort()
+        self._current: Heuristic | None = None
 
     @cached_property
-    def arms(self) -> list[Arm]:
-        return suitable_arms(self.context, self.solver)
+    def shared(self) -> SharedState:
+        return SharedState(self.incumbent, self.rng, self.effort)
 
-    def polish(self, point: Vector, deadline: Deadline) -> None:
-        """Solve locally from the point, with its integers rounded and held."""
-        self.context.deadline = deadline
-        if _is_sane(point):
-            finish(self.solver.solve(point))
+    @cached_property
+    def _solver(self) -> LocalSolver:
+        return LocalSolver(self.shared)
 
-    def repair(self, point: Vector, deadline: Deadline) -> None:
-        """Move a nearly feasible point to a feasible one nearby."""
-        context = self.context
-        context.deadline = deadline
-        if not _is_sane(point):
-            return
-        if context.submit(point, *context.holding_integers(point)).value == math.inf:
-            finish(self.solver.solve(point, 1e-3))
-
-    def search(
-        self, guide: Vector | None, lower: Vector, upper: Vector, work: float, deadline: Deadline
-    ) -> None:
-        """Spend about so much work, going on from where the last call stopped."""
-        context, effort = self.context, self.effort
-        context.follow(guide if guide is not None and _is_sane(guide) else None, lower, upper)
-        context.deadline, end = deadline, effort.work + work
-        context.lump = float(np.clip(LUMP_SHARE * end, *LUMPS))
-        while effort.work < end and not (deadline.passed or self.is_done()):
-            self._next_arm().advance(context)
+    @cached_property
+    def heuristics(self) -> list[Heuristic]:
+        return suitable_heuristics(self.shared, self._solver)
 
     @property
     def is_midway(self) -> bool:
         """Whether the last search stopped in the middle of a heuristic's run."""
-        return self.last is not None and self.last.unbilled > 0
+        return self._current is not None and self._current.uncharged > 0
 
-    def _next_arm(self) -> Arm:
-        """The one whose run is under way, or else the one that is due."""
-        context = self.context
-        if self.last is None or not self.is_midway:
-            self.last = min(self.arms, key=lambda arm: arm.due(context))
-            for arm in self.arms:
-                if not arm.weight(context):  # none saves up while it waits for an incumbent
-                    arm.charged = self.last.charged
-        return self.last
+    @property
+    def work_needed(self) -> float:
+        """The work that `search` must be given for every paused run to go on."""
+        return 0.0 if self._current is None else max(each.needed for each in self._active())
+
+    def polish(self, point: Vector, deadline: Deadline) -> None:
+        """Solve locally from the point, with its integers rounded and held."""
+        self.shared.deadline, self.shared.end = deadline, math.inf
+        if _is_sane(point):
+            finish(self._solver.by_slp(point))
+
+    def repair(self, point: Vector, deadline: Deadline) -> None:
+        """Move a nearly feasible point to a feasible one nearby."""
+        shared = self.shared
+        shared.deadline, shared.end = deadline, math.inf
+        if _is_sane(point) and shared.submit(point, shared.holding_integers(point)).value == np.inf:
+            finish(self._solver.by_slp(point, radius=1e-3))
+
+    def search(
+        self,
+        guide: Vector | None,
+        lower: Vector,
+        upper: Vector,
+        work: float,
+        deadline: Deadline,
+        until_feasible: bool = False,
+    ) -> None:
+        """Run heuristics in turn, going on from where the last call stopped.
+
+        Args:
+            guide: the solution of a relaxation, if one has been solved.
+            lower, upper: a box that holds the points worth finding. It may be infinite.
+            work: about how much to spend. A step that cannot pause waits for a call in which it
+                fits, so some may be left: see `work_needed`.
+            until_feasible: return once there is a solution, and the run under way has ended.
+        """
+        shared = self.shared
+        shared.follow(guide if guide is not None and _is_sane(guide) else None, lower, upper)
+        shared.deadline, shared.end = deadline, self.effort.work + work
+        while self.effort.work < shared.end and not (deadline.passed or self.is_done()):
+            if until_feasible and self.incumbent.point is not None and not self.is_midway:
+                return
+            heuristic = self._next(OVERRUN * work)
+            if heuristic is None or heuristic.needed > shared.step_limit:
+                return
+            self._current = heuristic
+            heuristic.advance(shared)
+
+    def _next(self, most: float) -> Heuristic | None:
+        """The heuristic whose turn is under way, or else the one that is due. One whose next step
+        needs more than the `most` work is passed over."""
+        shared, current = self.shared, self._current
+        fitting = [each for each in self._active() if each.needed <= most]
+        if self.is_midway and current in fitting:
+            return current
+        due = min(fitting, key=lambda each: each.due(shared), default=None)
+        for each in self.heuristics:
+            if due is not None and not each.weight(shared):  # it saves no credit while it is idle
+                each.charged = due.charged
+        return due
+
+    def _active(self) -> list[Heuristic]:
+        return [each for each in self.heuristics if each.weight(self.shared)]
 
     def complete(self, start: Vector, deadline: Deadline) -> bool:
         """Whether a feasible point was found that keeps a start, which has NaN where not given.
 
         If there is none, the start still serves a local solve that may move it.
         """
-        context, incumbent, missing = self.context, self.context.incumbent, np.isnan(start)
-        context.deadline = deadline
-        point = context.rounded(np.where(np.abs(start) < HUGE, start, context.centre))
-        if not missing.any():
-            if incumbent.offer(start) or incumbent.accepts(start):
-                return True
-            repaired = context.submit(point, *context.holding_integers(point))
-            if repaired.value < math.inf and keeps(repaired.point, start):
-                return True
-        work = np.clip(START_WORK * context.derivatives.columns.size, *START_WORKS)
+        shared, incumbent, settings = self.shared, self.incumbent, SETTINGS.heuristics
+        missing, problem, shared.deadline = np.isnan(start), incumbent.problem, deadline
+        point = np.where(np.abs(start) < HUGE, start, shared.centre)
+        point = np.where(problem.integer, shared.rounded(point), point)
+        point = np.clip(point, problem.lower, problem.upper)
+        if not missing.any() and (incumbent.offer(start) or incumbent.accepts(start)):
+            return True
+        nonzeros = shared.derivatives.columns.size + 200  # a small model too needs a sub-MIP's work
+        work = min(settings.start_work_per_nonzero * nonzeros, settings.most_start_work)
         for leeway in (0.0, KEPT / 2) if keeps(point, start) else ():
             completion = Completion(incumbent, np.where(missing, np.nan, point), leeway)
-            inner = Portfolio(completion, context.rng, completion.is_done)
-            problem = completion.problem
-            inner.search(None, problem.lower, problem.upper, work, deadline)
+            inner = Portfolio(completion, self.rng, completion.is_done)
+            if not missing.any():
+                inner.repair(point, deadline)
+            inner.search(None, completion.problem.lower, completion.problem.upper, work, deadline)
             self.effort.work += inner.effort.work
             if completion.is_done():
                 return True

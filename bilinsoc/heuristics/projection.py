@@ -1,4 +1,4 @@
-"""Newton's method for the rows: from a nearly feasible point to one that is exactly so.
+"""Projection by Newton's method: from a nearly feasible point to one that is so to rounding error.
 
 Each step is the shortest that puts the tangents of the equations, and of all rows that have been
 violated on the way, on their sides. A violated cone counts as its supporting planes. A variable
@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dposv
 from scipy.sparse.linalg import lsqr, splu
 
 from bilinsoc.heuristics.derivatives import Derivatives
-from bilinsoc.heuristics.fill import factorisable
+from bilinsoc.heuristics.fill import is_factorisable
 from bilinsoc.lp.program import Effort
 from bilinsoc.lp.safe.outer import tangents
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector
@@ -39,21 +39,24 @@ Entries = tuple[Indices, Indices, Vector]
 class Projection:
     def __init__(self, derivatives: Derivatives, effort: Effort) -> None:
         self.derivatives, self.effort = derivatives, effort
-        self.factorisable = factorisable(derivatives)
+        self.factorisable = is_factorisable(derivatives)
 
     def project(
         self, point: Vector, lower: Vector, upper: Vector, deadline: Deadline, margin: float = 0.0
     ) -> Vector:
-        """The iterate in the box that misses the rows, narrowed by the margin, by least."""
-        derivatives, problem = self.derivatives, self.derivatives.problem
+        """The least infeasible iterate. It is in the box, and aims `margin` inside inequalities."""
+        derivatives = self.derivatives
         point = np.clip(point, lower, upper)
-        active, free = problem.row_lower == problem.row_upper, (lower < point) & (point < upper)
+        active, free = (
+            derivatives.row_lower == derivatives.row_upper,
+            (lower < point) & (point < upper),
+        )
         best, least, released = point, np.inf, False
         for _ in range(STEPS):
             values, slopes = derivatives.values(point), derivatives.slopes(point)
-            misses = derivatives.misses(values, margin)
-            sizes = derivatives.largest(derivatives.along(np.abs(slopes), np.abs(point)))
-            missed = np.abs(misses) > ROUNDINGS * EPSILON * (sizes + 1e-3)
+            misses = derivatives.violations(values, margin)
+            sizes = derivatives.by_constraint(derivatives.along(np.abs(slopes), np.abs(point)))
+            missed = ~(np.abs(misses) <= ROUNDINGS * EPSILON * (sizes + 1e-3))
             self.effort.work += 3_000 + slopes.size
             if not missed.any():
                 return point
@@ -69,8 +72,8 @@ class Projection:
             if missed[active.size :].any():
                 rows, change = self._with_cones(rows, change, values, slopes)
             moved = point + self._shortest_step(rows, change, free)
-            point = np.clip(moved, lower, upper)
-            free &= point == moved
+            free &= (lower <= moved) & (moved <= upper)
+            point = derivatives.within_domains(point, np.clip(moved, lower, upper))
         return best
 
     def _active_rows(self, slopes: Vector, active: Mask) -> Entries:

@@ -9,58 +9,62 @@ import math
 
 import numpy as np
 
-from bilinsoc.heuristics.context import Context, Run
+from bilinsoc.heuristics.annealing import Annealing
 from bilinsoc.heuristics.local_solver import LocalSolver
-from bilinsoc.heuristics.restarts import random_point
+from bilinsoc.heuristics.multistart import random_point
+from bilinsoc.heuristics.shared import SharedState
+from bilinsoc.heuristics.steps import Steps
 from bilinsoc.heuristics.successive_lp import FIRM
-from bilinsoc.heuristics.walk import Walk
 from bilinsoc.model.arrays import Vector
 
+# The open binaries usually repeat within so many rounds.
 ROUNDS = 6
 
-# This share of the searches starts afresh. The others make about CLOSED open binaries too dear.
-AFRESH, CLOSED = 0.2, 2
+# This share of the searches starts afresh.
+AFRESH = 0.2
+
+# The others start from a good point, and make about so many of its open binaries too dear.
+CLOSED = 2
 
 # A binary above this is open.
 OPEN = 1e-6
 
-# A search goes on from a point that is worse by about this share of the objective.
-TEMPERATURE = 1e-2
-
 
 class SlopeScaling:
-    def __init__(self, context: Context, solver: LocalSolver) -> None:
-        self.context, self.solver, problem = context, solver, context.problem
+    def __init__(self, shared: SharedState, solver: LocalSolver) -> None:
+        self.shared, self.solver, problem = shared, solver, shared.problem
         self.costs = problem.sign * problem.cost
         binary = problem.integer & (problem.lower == 0) & (problem.upper == 1)
-        self.charged = binary & (self.costs > 0) & ~context.derivatives.factors
-        self.walk = Walk(context, TEMPERATURE)
+        self.charged = binary & (self.costs > 0) & ~shared.derivatives.factors
+        self.annealing = Annealing(shared, temperature=1e-2)
 
-    def search(self) -> Run:
+    def search(self) -> Steps:
         """Start from the last good point with its charges disturbed, or at times afresh."""
-        context, rng, charged = self.context, self.context.rng, self.charged
-        descend, box = self.solver.successive_lp.descend, self.walk.box()
-        if self.walk.current.value < math.inf and rng.random() > AFRESH:
-            point = (yield from descend(*box, self.walk.current.point, 1e-6, FIRM, True)).point
+        shared, rng, charged = self.shared, self.shared.rng, self.charged
+        descend, box = self.solver.slp.descend, self.annealing.box()
+        if self.annealing.current().value < math.inf and rng.random() > AFRESH:
+            point = (
+                yield from descend(box, self.annealing.current().point, 1e-6, FIRM, True)
+            ).point
             shares = self._disturbed(point)
         else:
-            point = context.centre
-            point = point + rng.random() * (random_point(context, point) - point)
+            point = shared.centre
+            point = point + rng.random() * (random_point(shared, point) - point)
             shares = rng.lognormal(-1.0, 0.3, point.size)
-        last, price = charged, 10 ** rng.uniform(-0.5, 1.5)
+        last, penalty = charged, 10 ** rng.uniform(-0.5, 1.5)
         for _ in range(ROUNDS):
-            tilt = np.where(charged, self.costs / np.clip(shares, 1e-4, 1.0) - self.costs, 0.0)
-            point = (yield from descend(*box, point, 0.25, price, True, tilt)).point
+            cost = np.where(charged, self.costs / np.clip(shares, 1e-4, 1.0) - self.costs, 0.0)
+            point = (yield from descend(box, point, 0.25, penalty, True, cost)).point
             opened = charged & (point > OPEN)
             if np.array_equal(opened, last):
                 break
-            shares, last, price = np.where(opened, point, shares), opened, max(price, 30.0)
-        found = yield from self.solver.solve(np.where(charged, opened, point))
-        return self.walk.consider(found, self.walk.threshold())
+            shares, last, penalty = np.where(opened, point, shares), opened, max(penalty, 30.0)
+        end = yield from self.solver.by_slp(np.where(charged, opened, point))
+        return self.annealing.consider(end, self.annealing.threshold())
 
     def _disturbed(self, point: Vector) -> Vector:
         """The shares that the binaries need at the point, with noise, and a few made too dear."""
-        rng, opened = self.context.rng, self.charged & (point > OPEN)
+        rng, opened = self.shared.rng, self.charged & (point > OPEN)
         shares = np.where(opened, point, np.median(point[opened]) if opened.any() else 1.0)
         shares = shares * rng.lognormal(0.0, rng.uniform(0.2, 1.2), shares.size)
         shares[opened & (rng.random(shares.size) * opened.sum() < CLOSED)] = 0.0

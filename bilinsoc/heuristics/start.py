@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinsoc.heuristics.context import Keeper
+from bilinsoc.heuristics.shared import IncumbentLike
 from bilinsoc.model.arrays import Vector
 
 # A value counts as kept if it moves by less than this share of its size, or of 1: a start that was
@@ -19,12 +19,13 @@ def keeps(point: Vector, start: Vector) -> bool:
 
 
 class Completion:
-    """Stands in for the incumbent, and passes on what it is offered. Its first point closes it.
+    """An incumbent for the model with the `held` values fixed. It passes points on to the real one.
 
     A held variable that is continuous may move by the share `leeway` of its size.
+    One solution is enough.
     """
 
-    def __init__(self, incumbent: Keeper, held: Vector, leeway: float) -> None:
+    def __init__(self, incumbent: IncumbentLike, held: Vector, leeway: float) -> None:
         self.incumbent, problem = incumbent, incumbent.problem
         room = np.where(problem.integer, 0.0, leeway * np.maximum(np.abs(held), 1.0))
         self.problem = replace(

@@ -1,133 +1,155 @@
-"""Successive linear programming with move limits, for any model.
+"""Successive linear programming (SLP) with move limits, for any model.
 
-Each step solves the tangent LP in a box about the point. A row's price rises while the LP misses
-it, so a search that starts with low prices can pass through infeasible points to a better basin.
+Each step solves the tangent LP in a box about the point. A row's penalty rises while the LP
+violates it, so low first penalties let a descent pass through infeasible points to a better basin.
 Each factor has its own limit, which shrinks when it turns back and grows while it presses on.
 """
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from bilinsoc.heuristics.context import Context, Found, Run
-from bilinsoc.heuristics.tangent_lp import Step
+from bilinsoc.heuristics.neighbours import vertex_cover
+from bilinsoc.heuristics.shared import SharedState
+from bilinsoc.heuristics.steps import Box, EndPoint, Steps
+from bilinsoc.heuristics.tangent_conic import TangentConic
+from bilinsoc.heuristics.tangent_lp import Step, TangentLP
 from bilinsoc.lp.backends.warm_lp import Basis
-from bilinsoc.model.arrays import Vector
-from bilinsoc.settings.work import SECOND
+from bilinsoc.model.arrays import Mask, Vector
+from bilinsoc.settings import SETTINGS
 
-# After so many steps the limits only shrink, and the search has LANDING more to become feasible.
-STEPS, LANDING = 60, 10
+# When its steps are used up, a descent gets so many with shrinking limits, to become feasible.
+LANDING = 10
 
-# A price of 1 makes a row's whole swing cost as much as the objective's. FIRM keeps a feasible
-# start feasible, and a row that stays missed above it cannot be met nearby.
-FIRM, HIGHEST, RISE = 1e4, 1e6, 3.0
+# Penalties are for violating a row by its scale, in units of the objective's scale.
+FIRM = 1e4  # keeps a feasible start feasible; a row that stays violated cannot be met nearby
+HIGHEST = 1e6  # beyond this the LP loses the objective
+RISE = 3.0  # the factor for each step that violates the row
 
-# The objective stands still when it changes by less than this share of itself: PRECISE if the
-# point may become the incumbent, and ROUGH if not.
-PRECISE, ROUGH = 1e-7, 1e-4
+# The objective stands still when it changes by less than a share of itself.
+PRECISE = 1e-7  # for a point that may become the incumbent
+ROUGH = 1e-4  # for any other
 
-# A long search offers a point after this much work and each doubling of it, in case time runs out.
-INTERIM = SECOND / 3
-
-# Rows that are missed by less than this share of their swing are left to the projection.
-NEARLY = 3e-8
-
-# So are those that are missed by what the LP's own tolerance allows.
-NOISE = 5e-8
+# A smaller violation is left to the projection.
+NEARLY = 3e-8  # as a share of the row's scale
+NOISE = 5e-8  # and on top of that, for the LP's own tolerance
 
 
 class SuccessiveLP:
-    """Keeps the basis from one search to the next."""
+    """Keeps the basis from one descent to the next. `expected_work` is that of a typical one."""
 
-    def __init__(self, context: Context) -> None:
-        self.context = context
+    def __init__(self, shared: SharedState) -> None:
+        kind = TangentConic if len(shared.problem.cones) else TangentLP
+        self.shared, self.program = shared, kind(shared.derivatives, shared.effort)
         self.basis: Basis = None
+        rows, nonzeros = shared.derivatives.offset.size, shared.derivatives.columns.size
+        self.expected_work = 5e5 + nonzeros * (300.0 + rows)
+
+    @cached_property
+    def covers(self) -> tuple[Mask, Mask]:
+        """A small vertex cover of the nonlinear terms, and one that avoids it."""
+        pairs = self.shared.derivatives.pairs
+        degrees = np.bincount(pairs.ravel(), minlength=self.shared.lower.size).astype(float)
+        first = vertex_cover(pairs, -degrees)
+        return first, vertex_cover(pairs, first.astype(float))
 
     def descend(
         self,
-        lower: Vector,
-        upper: Vector,
+        box: Box,
         start: Vector,
         radius: float | Vector,
-        price: float,
+        penalty: float,
         rough: bool = False,
-        tilt: Vector | None = None,
-    ) -> Run:
+        extra_cost: Vector | None = None,
+    ) -> Steps:
         """A local optimum in the box, nearly feasible, with no regard to integers.
 
-        A factor may first move by `radius` times its reach. The end is only rough if that is asked
-        for, or if it is no better than the incumbent. A `tilt` is added to the costs.
+        A factor may first move by `radius` times its span. The end point is only rough if that is
+        asked for, or if it cannot beat the incumbent.
         """
-        context, derivatives = self.context, self.context.derivatives
-        point = np.clip(start, lower, upper)
-        reach = context.reach(point) + 1e-12
-        swings = derivatives.swings(point, reach)
-        units = derivatives.largest(swings)
-        unit_prices = swings[-1] / units
-        prices = price * unit_prices
-        limits = np.where(derivatives.factors, radius * reach, np.inf)
+        shared, derivatives, settings = self.shared, self.shared.derivatives, SETTINGS.heuristics
+        point = np.clip(start, *box)
+        spans = shared.spans(point) + 1e-12
+        scales = derivatives.scales(point, spans)
+        units = derivatives.by_constraint(scales)
+        unit_penalties = scales[-1] / units
+        penalties = penalty * unit_penalties
+        limits = np.where(derivatives.factors, radius * spans, np.inf)
         values, last_move = derivatives.values(point), np.zeros(point.size)
-        best, stalls, stills, steps = Found(point), 0, 0, STEPS // 4 if rough else STEPS
-        basis, tilt = self.basis, np.zeros(point.size) if tilt is None else tilt
+        best, stalls, stills, steps = (
+            EndPoint(point),
+            0,
+            0,
+            settings.lp_steps // (4 if rough else 1),
+        )
+        basis, extra = self.basis, np.zeros(point.size) if extra_cost is None else extra_cost
 
-        def step_within(limits: Vector, prices: Vector) -> Step | None:
-            box = np.maximum(lower, point - limits), np.minimum(upper, point + limits)
-            return context.tangent_program.solve(point, *box, prices, tilt, basis, context.deadline)
+        def step_within(limits: Vector, penalties: Vector) -> Step | None:
+            near = np.maximum(box[0], point - limits), np.minimum(box[1], point + limits)
+            return self.program.solve(point, near, penalties, extra, basis, shared.deadline)
 
-        began, interval = context.effort.work, math.inf if rough else INTERIM
+        began, interval = shared.effort.work, math.inf if rough else settings.interim_work
         for count in range(steps + LANDING):
-            step = step_within(limits, prices)
+            step = step_within(limits, penalties)
             if step is None and count == 0:
-                step = _first_step(partial(step_within, prices=prices), limits)
-            yield
-            if step is None or context.deadline.passed:
+                step = _first_step(partial(step_within, penalties=penalties), limits)
+            yield 0.0
+            if step is None or shared.deadline.passed:
                 break
             basis = self.basis = step.basis
-            reached = derivatives.values(step.point)
+            target = derivatives.within_domains(point, step.point)
+            reached = derivatives.values(target)
             before, left, after = (
-                np.abs(derivatives.misses(v)) for v in (values, step.tangents, reached)
+                np.abs(derivatives.violations(v)) for v in (values, step.tangents, reached)
             )
-            weights = np.minimum(1.5 * step.duals, prices)
-            tilted = tilt @ (step.point - point)
-            merit = values[-1] + weights @ before - tilted
+            # Gains are in the merit function: the objective, plus the weighted violations.
+            weights = np.minimum(1.5 * step.duals, penalties)
+            extra_change = extra @ (target - point)
+            merit = values[-1] + weights @ before - extra_change
             promised = merit - step.tangents[-1] - weights @ left
             gained = merit - reached[-1] - weights @ after
-            change, value = abs(reached[-1] - values[-1] + tilted), reached[-1]
-            move, point, values = step.point - point, step.point, reached
+            change, value = abs(reached[-1] - values[-1] + extra_change), reached[-1]
+            move, point, values = target - point, target, reached
 
-            size = max(abs(value), 1e-6 * swings[-1])
-            hopeless = rough or value - 30 * change > context.incumbent.value - PRECISE * size
+            size = max(abs(value), 1e-6 * scales[-1])
+            hopeless = rough or value - 30 * change > shared.incumbent.value - PRECISE * size
             tolerances = (ROUGH / 10 if hopeless else NEARLY) * units + NOISE
-            missed = (left > tolerances) & (step.duals > prices / 2)
+            violated = (left > tolerances) & (step.duals > penalties / 2)
             stills = stills + 1 if change <= size * (ROUGH if hopeless else PRECISE) else 0
             if (after <= tolerances).all():
-                room = (limits / reach)[np.abs(move) > 0.99 * limits].min(initial=0.01)
+                room = (limits / spans)[np.abs(move) > 0.99 * limits].min(initial=0.01)
                 stationary = max(abs(promised), abs(gained)) <= PRECISE * size * room
                 if value <= best.value + PRECISE * size:
-                    best = Found(point, value, stationary)
+                    best = EndPoint(point, value, stationary)
                 if stationary or stills > (0 if hopeless else 2):
                     break
-            elif missed.any():
+            elif violated.any():
                 stuck = (left / units).sum() > 0.97 * (before / units).sum()
-                stalls = stalls + 1 if stuck and (prices > FIRM * unit_prices)[missed].any() else 0
+                stalls = (
+                    stalls + 1
+                    if stuck and (penalties > FIRM * unit_penalties)[violated].any()
+                    else 0
+                )
                 if stalls > 2:
                     break
-                raised = np.minimum((RISE**2 if stuck else RISE) * prices, HIGHEST * unit_prices)
-                prices = np.where(missed, raised, prices)
-            if context.effort.work > began + interval and not hopeless:
-                for cover in context.covers:  # with a cover fixed, the LP is exact
-                    exact = step_within(np.where(cover, 0.0, np.inf), FIRM * unit_prices)
-                    if exact and context.submit(exact.point, lower, upper).value < math.inf:
+                raised = np.minimum(
+                    (RISE**2 if stuck else RISE) * penalties, HIGHEST * unit_penalties
+                )
+                penalties = np.where(violated, raised, penalties)
+            if shared.effort.work > began + interval and not hopeless:
+                for cover in self.covers:  # with a cover fixed, the LP is exact
+                    exact = step_within(np.where(cover, 0.0, np.inf), FIRM * unit_penalties)
+                    if exact and shared.submit(exact.point, box).value < math.inf:
                         break
                 interval *= 2
-            if count >= steps or (stills and not missed.any()):
+            if count >= steps or (stills and not violated.any()):
                 limits = limits / 5  # the LP only wanders among its optima
             else:
                 limits = limits * _growth(limits, move, last_move, gained >= 0.1 * promised)
-            limits, last_move = np.maximum(limits, 1e-7 * reach), move
-        return best if best.value < math.inf else Found(point)
+            limits, last_move = np.maximum(limits, 1e-7 * spans), move
+        return best if best.value < math.inf else EndPoint(point)
 
 
 def _first_step(step_within: Callable[[Vector], Step | None], limits: Vector) -> Step | None:

@@ -8,13 +8,17 @@ NumPy's time goes into arithmetic.
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.heuristics.context import Context, Run
 from bilinsoc.heuristics.local_solver import LocalSolver
+from bilinsoc.heuristics.shared import SharedState
+from bilinsoc.heuristics.steps import Steps
 from bilinsoc.model.arrays import Indices, Vector, entry_rows
 from bilinsoc.model.problem import Problem
 
-# The walks hold about so many numbers in all, and there are at most WALKS.
-ENTRIES, WALKS = 4_000, 32
+# The walks hold about so many numbers in all, which makes a step cost about twice NumPy's overhead.
+ENTRIES = 4_000
+
+# More walks than this add nothing on a small model.
+WALKS = 32
 
 # The Hessian is dense up to so many variables.
 DENSE = 1_000
@@ -25,7 +29,7 @@ def suits_tabu(problem: Problem) -> bool:
     rows, sides = problem.linear, problem.row_lower
     binary = problem.integer & (problem.lower == 0) & (problem.upper == 1)
     return bool(
-        not (problem.quadratic.nnz or len(problem.cones))
+        not (problem.quadratic.nnz or len(problem.cones) or len(problem.functions))
         and np.isfinite(problem.upper - problem.lower).all()
         and (sides == problem.row_upper).all()
         and (rows.data == sides[entry_rows(rows)]).all()
@@ -37,10 +41,10 @@ def suits_tabu(problem: Problem) -> bool:
 class Tabu:
     """The objective is cost·x + ½ xᵀ H x + Σ squares·x², where H has no diagonal."""
 
-    def __init__(self, context: Context, solver: LocalSolver) -> None:
-        self.context, self.solver, self.rng = context, solver, context.rng
-        problem, count = context.problem, context.lower.size
-        self.lower, self.upper = context.rounded(problem.lower), context.rounded(problem.upper)
+    def __init__(self, shared: SharedState, solver: LocalSolver) -> None:
+        self.shared, self.solver, self.rng = shared, solver, shared.rng
+        problem, count = shared.problem, shared.lower.size
+        self.lower, self.upper = shared.rounded(problem.lower), shared.rounded(problem.upper)
         self.choices = np.full(count, -1)
         self.choices[problem.linear.indices] = entry_rows(problem.linear)
         (x, y), costs = problem.products.T, problem.sign * problem.product_cost
@@ -52,9 +56,9 @@ class Tabu:
         self.hessian = (half + half.T).toarray() if count <= DENSE else half + half.T
         self.walks, self.length = int(np.clip(ENTRIES // count, 2, WALKS)), count + 10
 
-    def search(self) -> Run:
+    def search(self) -> Steps:
         """Walk from random points and from near the incumbent. Each search is a little longer."""
-        context, rng, choices = self.context, self.rng, self.choices
+        shared, rng, choices = self.shared, self.rng, self.choices
         points, walks, grouped = self._starts(), np.arange(self.walks), choices >= 0
         slopes = self.cost + points @ self.hessian
         values = ((self.cost + slopes) / 2 * points + self.squares * points**2).sum(axis=1)
@@ -86,15 +90,15 @@ class Tabu:
                 taken[walks[swapped], choices[moved[swapped]]] = moved[swapped]
             better = values < least
             best[better], least[better] = points[better], values[better]
-            context.effort.work += 2_500 + 0.8 * points.size
+            shared.effort.work += 4_500 + 1.4 * points.size
             if step % 16 == 15:
-                yield
+                yield 0.0
         self.length = min(int(1.5 * self.length), 50 * choices.size)
         point = best[least.argmin()]
-        found = context.submit(point, *context.holding_integers(point))
-        if (self.squares > 0)[~context.problem.integer].any():
-            return (yield from self.solver.solve(point))
-        return found
+        end = shared.submit(point, shared.holding_integers(point))
+        if (self.squares > 0)[~shared.problem.integer].any():
+            return (yield from self.solver.by_slp(point))
+        return end
 
     def _moves(self, points: Vector, slopes: Vector) -> Vector:
         """To the least point of a convex variable, or else to its farther end."""
@@ -102,7 +106,7 @@ class Tabu:
         targets = np.where(points > (lower + upper) / 2, lower, upper)
         if convex.any():
             least = np.clip(-slopes / np.where(convex, 2 * self.squares, 1.0), lower, upper)
-            least = np.where(self.context.problem.integer, np.round(least), least)
+            least = np.where(self.shared.problem.integer, np.round(least), least)
             targets = np.where(
                 convex & (np.abs(least - points) > 0.02 * (upper - lower)), least, targets
             )
@@ -114,16 +118,16 @@ class Tabu:
         slopes += moves[:, None] * (rows.toarray() if sp.issparse(rows) else rows)
 
     def _starts(self) -> Vector:
-        context, rng, choices = self.context, self.rng, self.choices
+        shared, rng, choices = self.shared, self.rng, self.choices
         shares = rng.random((self.walks, choices.size))
         points = np.where(shares < 0.5, self.lower, self.upper)
         for near, walks in (
-            (context.guide, slice(0, 1)),
-            (context.incumbent.point, slice(1, None, 2)),
+            (shared.guide, slice(0, 1)),
+            (shared.incumbent.point, slice(1, None, 2)),
         ):
             if near is not None:
                 kept = rng.random(points[walks].shape) < rng.uniform(0.6, 0.95)
-                points[walks] = np.where(kept, context.rounded(near), points[walks])
+                points[walks] = np.where(kept, shared.rounded(near), points[walks])
                 shares[walks] += kept * near
         grouped = np.flatnonzero(choices >= 0)
         points[:, grouped] = 0.0

@@ -1,6 +1,6 @@
 """The tangent LP's counterpart for a model with cones, which it keeps whole.
 
-A cone whose entries have products is elastic like a row: at a price, its entries may be moved along
+A cone with nonlinear entries is elastic like a row: at a penalty, its entries may be moved along
 a fixed direction into the cone.
 """
 
@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.heuristics.derivatives import Derivatives
+from bilinsoc.heuristics.steps import Box
 from bilinsoc.heuristics.tangent_lp import Step
 from bilinsoc.lp.backends.conic import solve_conic, suitable_solver
 from bilinsoc.lp.backends.warm_lp import Basis
@@ -30,8 +31,8 @@ class TangentConic:
         self.derivatives, self.effort = derivatives, effort
         count, cones = derivatives.row_count, derivatives.cones
         raised, lowered = derivatives.elastic_rows()
-        moved = np.flatnonzero(derivatives.largest(derivatives.curved.astype(float))[count:])
-        self.priced = np.concatenate([raised, lowered, count + moved])
+        moved = np.flatnonzero(derivatives.by_constraint(derivatives.curved.astype(float))[count:])
+        self.elastic = np.concatenate([raised, lowered, count + moved])
         entries = np.arange(cones.offset.size)
         self.inwards = sp.csc_array((_inwards(cones), (entries, cones.owners)))
         rows = sp.eye_array(count, format="csc")
@@ -41,26 +42,27 @@ class TangentConic:
     def solve(
         self,
         point: Vector,
-        lower: Vector,
-        upper: Vector,
-        prices: Vector,
-        tilt: Vector,
+        box: Box,
+        penalties: Vector,
+        extra_cost: Vector,
         basis: Basis,
         deadline: Deadline,
     ) -> Step | None:
-        """The best point of the box with `tilt` added to the costs; None if there is none."""
-        derivatives, problem = self.derivatives, self.derivatives.problem
+        """The best point of the box; None if there is none."""
+        derivatives, (lower, upper) = self.derivatives, box
         values, slopes = derivatives.values(point), derivatives.slopes(point)
+        if not np.isfinite(values).all():
+            return None
         rows = sp.hstack([derivatives.jacobian(slopes)[:-1], self.slacks], format="csr")
         count = derivatives.row_count
         program = Program(
-            cost=np.append(derivatives.gradient(slopes) + tilt, prices[self.priced]),
+            cost=np.append(derivatives.gradient(slopes) + extra_cost, penalties[self.elastic]),
             constant=0.0,
-            lower=np.append(lower - point, np.zeros(self.priced.size)),
-            upper=np.append(upper - point, np.full(self.priced.size, np.inf)),
+            lower=np.append(lower - point, np.zeros(self.elastic.size)),
+            upper=np.append(upper - point, np.full(self.elastic.size, np.inf)),
             rows=rows[:count],
-            row_lower=problem.row_lower - values[:count],
-            row_upper=problem.row_upper - values[:count],
+            row_lower=derivatives.row_lower - values[:count],
+            row_upper=derivatives.row_upper - values[:count],
             cones=replace(derivatives.cones, rows=rows[count:], offset=values[count:-1]),
         )
         answer = solve_conic(program, suitable_solver(program), deadline)

@@ -1,7 +1,7 @@
-"""The LP in which each product is replaced by its tangent plane at a point.
+"""The LP in which each product and function is replaced by its tangent at a point.
 
-A row with products is elastic: it may be missed, at a price. The LP is exact wherever one factor
-of each product keeps the point's value.
+A nonlinear row is elastic: it may be violated, at a penalty. The LP is exact wherever a cover of
+the nonlinear terms keeps the point's values.
 """
 
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ import highspy
 import numpy as np
 
 from bilinsoc.heuristics.derivatives import Derivatives
+from bilinsoc.heuristics.steps import Box
 from bilinsoc.lp.backends.warm_lp import BY_ROWS, MINIMISE, SLICE, Basis, highs_with
 from bilinsoc.lp.program import Effort
 from bilinsoc.model.arrays import Vector
@@ -28,7 +29,7 @@ _VERDICTS = (_Model.kOptimal, _Model.kInfeasible, _Model.kUnbounded, _Model.kTim
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The LP's solution, the functions' tangents there, and the size of each dual."""
+    """The LP's solution, the tangents' values there, and the size of each dual."""
 
     point: Vector
     tangents: Vector
@@ -56,32 +57,33 @@ class TangentLP:
     def solve(
         self,
         point: Vector,
-        lower: Vector,
-        upper: Vector,
-        prices: Vector,
-        tilt: Vector,
+        box: Box,
+        penalties: Vector,
+        extra_cost: Vector,
         basis: Basis,
         deadline: Deadline,
     ) -> Step | None:
-        """The best point of the box with `tilt` added to the costs; None if there is none."""
-        derivatives, problem, highs = self.derivatives, self.derivatives.problem, self.highs
+        """The best point of the box; None if there is none."""
+        derivatives, highs, (lower, upper) = self.derivatives, self.highs, box
         slopes, count = derivatives.slopes(point), derivatives.row_count
         intercepts = derivatives.values(point) - derivatives.along(slopes, point)
-        gradient = derivatives.gradient(slopes) + tilt
+        gradient = derivatives.gradient(slopes) + extra_cost
+        if not (np.isfinite(intercepts).all() and np.isfinite(gradient).all()):
+            return None
         unit = np.abs(gradient).max() or 1.0
         status = highs.passModel(
             *(self.width, count, self.indices.size, BY_ROWS, MINIMISE, 0.0),
-            np.concatenate((gradient, prices[self.slack_rows])) / unit,
+            np.concatenate((gradient, penalties[self.slack_rows])) / unit,
             np.concatenate((lower, np.zeros(self.signs.size))),
             np.concatenate((upper, np.full(self.signs.size, np.inf))),
-            problem.row_lower - intercepts[:count],
-            problem.row_upper - intercepts[:count],
+            derivatives.row_lower - intercepts[:count],
+            derivatives.row_upper - intercepts[:count],
             self.starts,
             self.indices,
             np.concatenate((slopes[: self.end], self.signs))[self.order],
             np.zeros(self.width, dtype=np.int32),
         )
-        self.effort.work += 10_000 + 30 * count + 4 * self.indices.size
+        self.effort.work += 13_000 + 8 * self.width + 12 * self.indices.size
         if status == highspy.HighsStatus.kError:
             return None
         if basis is not None:
@@ -105,7 +107,7 @@ class TangentLP:
                 break
             iterations = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
             self.effort.iterations += iterations
-            self.effort.work += iterations * (count / 2 + self.indices.size / 10 + 50)
+            self.effort.work += iterations * (900 + self.indices.size / 12)
             if highs.getModelStatus() != _Model.kIterationLimit or deadline.passed:
                 break
         return highs.getModelStatus()

@@ -95,19 +95,13 @@ class HeuristicScheduler:
 
     def find_first(self, share: float) -> None:
         """Search until there is a solution, for a few local solves or this share of the time."""
-        incumbent, portfolio, schedule = self.incumbent, self.portfolio, SETTINGS.schedule
+        incumbent, schedule = self.incumbent, SETTINGS.schedule
         if incumbent.point is not None or not share:
             return
         seconds = share * min(self.deadline.seconds, schedule.horizon)
-        work = schedule.first_work + schedule.work_per_term * incumbent.problem.rows.nnz
-        end, deadline = (
-            portfolio.effort.work + min(work, seconds * SECOND),
-            self.deadline.share(2 * share),
-        )
-        while portfolio.effort.work < end and not (deadline.passed or self.is_done()):
-            if incumbent.point is not None and not portfolio.is_midway:
-                return
-            self.explore(1.0, deadline)
+        work = schedule.first_solution_work + schedule.work_per_term * incumbent.problem.rows.nnz
+        work, deadline = min(work, seconds * SECOND), self.deadline.share(2 * share)
+        self.portfolio.search(self._guide, *self._box, work, deadline, until_feasible=True)
 
     def at_root(
         self, relaxation: Relaxation, solution: Solution, guesses: Sequence[Vector]
@@ -134,7 +128,7 @@ class HeuristicScheduler:
     def at_node(self, form: Form, values: Vector, work: float) -> None:
         """Spend what the relaxations' `work` so far has earned, guided by a node's solution."""
         self._allowance.earn(work, self.incumbent.value)
-        if self._allowance.balance < SETTINGS.schedule.least_work:
+        if self._allowance.balance < max(SETTINGS.schedule.least_work, self.portfolio.work_needed):
             return
         if self._descent is None:
             return self._follow(form, values, form.lower, form.upper)

@@ -50,7 +50,8 @@ class ScheduleSettings:
     integer_patience_factor: float = 2.0  # on `patience`, and once more on `share_when_stale`
     first_work: float = 0.01 * SECOND  # what they get at once
     least_work: float = 0.002 * SECOND  # a shorter call is not worth making
-    work_per_term: float = 3_000  # for a first solution: a few local solves
+    first_solution_work: float = 0.05 * SECOND  # enough for an NLP solve on a small model
+    work_per_term: float = 6_000  # on top of that: a few local solves
     polished_guesses: int = 6  # of those that a cut family suggests
 
     # Checks of a verdict.

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 import bilinsoc as bs
-from bilinsoc.heuristics.context import Context
 from bilinsoc.heuristics.portfolio import Portfolio
 from bilinsoc.model.cones import Cones
+from bilinsoc.model.functions import Functions
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings.work import SECOND
 from tests.catalogue import INF, model
@@ -41,8 +41,8 @@ class Best:
         return better
 
 
-def context_of(problem, seed=0, **options):
-    return Context(Best(problem, **options), np.random.default_rng(seed))
+def shared_of(problem, seed=0, **options):
+    return portfolio_of(problem, seed, **options)[0].shared
 
 
 def portfolio_of(problem, seed=0, **options):
@@ -89,6 +89,13 @@ UNITS_OPTIMUM = 14 + 2 * 24**0.5
 def with_cone(problem, kind, rows, offset, exponent=0.0):
     rows = sp.csr_array(np.array(rows, dtype=float))
     return replace(problem, cones=Cones.of([kind], [len(offset)], rows, offset, [exponent]))
+
+
+def with_functions(problem, *functions):
+    """Each function is (result, curve, argument), with the variables by name."""
+    y, curves, x = zip(*functions, strict=True)
+    x, y = ([problem.names.index(name) for name in names] for names in (x, y))
+    return replace(problem, functions=Functions.of(x, y, curves))
 
 
 def box_qp(seed, count, integer=False, groups=0):

@@ -1,29 +1,36 @@
 import numpy as np
 import pytest
 
-from bilinsoc.heuristics.arms import suitable_arms
-from bilinsoc.heuristics.context import finish
-from bilinsoc.heuristics.envelope import envelope
+from bilinsoc.heuristics.highs_mip import solve_mip
+from bilinsoc.heuristics.linearisation import linearised
 from bilinsoc.heuristics.local_solver import LocalSolver
 from bilinsoc.heuristics.neighbours import vertex_cover
-from bilinsoc.heuristics.sub_mip import solve_mip
+from bilinsoc.heuristics.steps import finish
 from bilinsoc.heuristics.tabu import Tabu, suits_tabu
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.settings.work import SECOND
 from tests.catalogue import INF, KNOWN, model
-from tests.heuristics.cases import UNITS, UNITS_OPTIMUM, box_qp, context_of, enumerated
+from tests.heuristics.cases import (
+    UNITS,
+    UNITS_OPTIMUM,
+    box_qp,
+    enumerated,
+    portfolio_of,
+    shared_of,
+)
 
 
-def best_of_envelope(problem, **options):
-    context, none = context_of(problem), LinearCuts.none(problem.rows.shape[1])
-    mip = envelope(context.derivatives, problem.lower, problem.upper, [], none, **options)
-    outcome = solve_mip(context, mip, INF, SECOND)
-    assert outcome.finished
-    return outcome.points[0]
+def best_of_mip(problem):
+    shared, none = shared_of(problem), LinearCuts.none(problem.rows.shape[1])
+    result = solve_mip(
+        shared, linearised(shared, shared.whole_box, [shared.centre], none), INF, SECOND
+    )
+    assert result.finished
+    return result.points[0]
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_envelope_is_exact_for_integer_factors(seed):
+def test_the_mip_is_exact_for_integer_factors(seed):
     terms = ["x", "y", "z", "u", "xy", "xz", "yy", "zu"]
     cost, row = np.random.default_rng(seed).integers(-9, 10, (2, len(terms)))
     problem = model(
@@ -32,18 +39,14 @@ def test_the_envelope_is_exact_for_integer_factors(seed):
         [(-20, dict(zip(terms, row, strict=True)), 20)],
         integer="xyzu",
     )
-    point = best_of_envelope(problem)
+    point = best_of_mip(problem)
     assert problem.violation(point) < 1e-5
     assert problem.objective(point) == pytest.approx(enumerated(problem), rel=1e-3)
 
 
-def test_each_digit_of_a_split_brings_the_envelope_closer():
-    problem, mccormick, optimum = KNOWN["equation"]
-    values = [
-        problem.objective(best_of_envelope(problem, split=np.array([k, 0]))) for k in (0, 1, 3)
-    ]
-    assert values[0] == pytest.approx(mccormick)
-    assert (np.diff(values) > 0).all() and optimum - 0.2 < values[-1] <= optimum
+def test_continuous_factors_get_mccormicks_bound():
+    problem, mccormick, _ = KNOWN["equation"]
+    assert problem.objective(best_of_mip(problem)) == pytest.approx(mccormick)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -59,18 +62,18 @@ def test_a_cover_holds_a_factor_of_each_product_and_spares_the_costliest(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_tabu_search_finds_the_optimum_of_a_small_binary_qp(seed, groups):
     problem = box_qp(seed, 12, integer=True, groups=groups)
-    context = context_of(problem)
+    shared = shared_of(problem)
     assert suits_tabu(problem)
-    found = finish(Tabu(context, LocalSolver(context)).search())
-    assert context.incumbent.accepts(found.point) and found.value == pytest.approx(
+    found = finish(Tabu(shared, LocalSolver(shared)).search())
+    assert shared.incumbent.accepts(found.point) and found.value == pytest.approx(
         enumerated(problem)
     )
 
 
 def test_tabu_search_leaves_a_convex_variable_inside_its_range():
     problem = model({"x": (0, 1), "y": (0, 1)}, {"xx": 2, "xy": -1, "y": -1, "x": -0.5})
-    context = context_of(problem)
-    assert finish(Tabu(context, LocalSolver(context)).search()).point == pytest.approx(
+    shared = shared_of(problem)
+    assert finish(Tabu(shared, LocalSolver(shared)).search()).point == pytest.approx(
         [0.375, 1], abs=1e-4
     )
 
@@ -79,15 +82,17 @@ def test_tabu_search_declines_other_rows():
     assert not suits_tabu(UNITS) and not suits_tabu(KNOWN["linear"][0])
 
 
-def arms_of(context):
-    return {arm.name: arm for arm in suitable_arms(context, LocalSolver(context))}
+def heuristics_of(portfolio):
+    return {heuristic.name: heuristic for heuristic in portfolio.heuristics}
 
 
-@pytest.mark.parametrize("name", sorted(set(arms_of(context_of(UNITS))) - {"steps", "push"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(heuristics_of(portfolio_of(UNITS)[0])) - {"SLP multistart"})
+)
 def test_each_heuristic_for_integers_improves_a_poor_design(name):
-    context = context_of(UNITS)
-    assert context.incumbent.offer(np.array([1.0, 1.0, 6.0, 4.0, 2.0, 3.0]))
-    arm = arms_of(context)[name]
+    portfolio, best = portfolio_of(UNITS)
+    assert best.offer(np.array([1.0, 1.0, 6.0, 4.0, 2.0, 3.0]))
     for _ in range(10):
-        finish(arm.start())
-    assert UNITS_OPTIMUM - 1e-8 <= context.incumbent.value <= 24 + 1e-6
+        if best.value > 24 + 1e-6:
+            finish(heuristics_of(portfolio)[name].start())
+    assert UNITS_OPTIMUM - 1e-8 <= best.value <= 24 + 1e-6

@@ -6,15 +6,23 @@ import scipy.sparse as sp
 
 import bilinsoc as bs
 from bilinsoc.heuristics import projection
-from bilinsoc.heuristics.barrier import Barrier
-from bilinsoc.heuristics.context import finish
 from bilinsoc.heuristics.derivatives import Derivatives
-from bilinsoc.heuristics.equations import with_equations
-from bilinsoc.heuristics.fill import factorisable
+from bilinsoc.heuristics.fill import is_factorisable
+from bilinsoc.heuristics.nlp import NlpSolver
+from bilinsoc.heuristics.restatement import InlinedObjective, with_equations
+from bilinsoc.heuristics.steps import finish
 from bilinsoc.heuristics.successive_lp import FIRM, SuccessiveLP
 from bilinsoc.runtime.deadline import Deadline
 from tests.catalogue import INF, KNOWN, model, planted
-from tests.heuristics.cases import CIRCLE, HAVERLY, context_of, portfolio_of, with_cone
+from tests.heuristics.cases import (
+    CIRCLE,
+    HAVERLY,
+    UNITS,
+    UNITS_OPTIMUM,
+    portfolio_of,
+    shared_of,
+    with_cone,
+)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -28,10 +36,10 @@ def test_slopes_are_the_central_differences_of_the_values(seed):
 
 @pytest.mark.parametrize(("dense", "direct"), [(projection.DENSE, True), (0, True), (0, False)])
 def test_the_projection_meets_equations_to_rounding_error(dense, direct, monkeypatch):
-    monkeypatch.setattr(projection, "factorisable", lambda _: direct)
+    monkeypatch.setattr(projection, "is_factorisable", lambda _: direct)
     monkeypatch.setattr(projection, "DENSE", dense)
     near = np.array([50.001, 50, 0, 0, 99.999, 0, 2.0001])
-    point = context_of(HAVERLY).projection.project(near, HAVERLY.lower, HAVERLY.upper, Deadline())
+    point = shared_of(HAVERLY).projection.project(near, HAVERLY.lower, HAVERLY.upper, Deadline())
     assert HAVERLY.violation(point) < 1e-12
     assert point == pytest.approx(near, abs=0.02)
 
@@ -47,14 +55,51 @@ def test_a_nearly_feasible_point_is_repaired_nearby(seed):
 def test_lp_steps_end_at_a_vertex_and_know_it():
     start = np.array([10.0, 80, 0, 80, 0, 90, 1.2])
     box = HAVERLY.lower, HAVERLY.upper
-    found = finish(SuccessiveLP(context_of(HAVERLY)).descend(*box, start, 0.25, FIRM))
+    found = finish(SuccessiveLP(shared_of(HAVERLY)).descend(box, start, 0.25, FIRM))
     assert found.stationary and found.value == pytest.approx(-400, rel=1e-12)
 
 
-def test_the_barrier_needs_neither_bounds_nor_a_feasible_start():
+def test_the_nlp_solver_needs_neither_bounds_nor_a_feasible_start():
     box = CIRCLE.lower, CIRCLE.upper
-    found = finish(Barrier(context_of(CIRCLE)).descend(*box, np.array([7.0, 3.0])))
+    found = finish(NlpSolver(shared_of(CIRCLE)).descend(box, np.array([7.0, 3.0])))
     assert found.point == pytest.approx([-0.6, -0.8], abs=1e-6)
+
+
+def test_the_nlp_solver_takes_second_order_cones_as_rows():
+    problem = with_cone(EPIGRAPH, "soc", [T, W, NONE], [0, -4, 4])
+    shared = shared_of(problem)
+    end = finish(NlpSolver(shared).descend(shared.whole_box, shared.centre))
+    assert end.value == pytest.approx(5.0)
+
+
+def test_the_nlp_solver_leaves_fixed_variables_and_their_rows_out():
+    shared = shared_of(UNITS)
+    end = finish(NlpSolver(shared).descend(shared.holding_integers(np.eye(6)[1]), shared.centre))
+    assert end.value == pytest.approx(UNITS_OPTIMUM)
+
+
+def test_a_passed_deadline_stops_the_nlp_solver_after_one_iteration():
+    shared = shared_of(CIRCLE)
+    shared.deadline, solver = Deadline(0.0), NlpSolver(shared)
+    assert finish(solver.descend(shared.whole_box, np.array([7.0, 3.0]))).value == INF
+    assert shared.effort.work < solver.expected_work / 10
+
+
+@pytest.mark.parametrize(
+    ("sense", "sides"), [("min", (3, INF)), ("max", (-INF, 3)), ("max", (3, 3))]
+)
+def test_an_objective_variable_is_replaced_by_its_row(sense, sides):
+    row = (sides[0], {"t": 2, "xy": -4, "x": 1}, sides[1])
+    problem = model({"x": (0, 2), "y": (0, 2), "t": (-INF, INF)}, {"t": 3, "y": 1}, [row], sense)
+    inlined, point = InlinedObjective(problem), np.array([1.0, 2.0, 0.0])
+    assert not inlined.problem.row_names and inlined.completed(point) == pytest.approx([1, 2, 5])
+    assert inlined.problem.objective(point) == pytest.approx(17)
+
+
+@pytest.mark.parametrize(("bounds", "sides"), [((0, INF), (3, INF)), ((-INF, INF), (-INF, 3))])
+def test_an_objective_variable_stays_if_its_row_need_not_be_tight(bounds, sides):
+    problem = model({"x": (0, 2), "t": bounds}, {"t": 1}, [(sides[0], {"t": 1, "xx": 1}, sides[1])])
+    assert InlinedObjective(problem).problem is problem
 
 
 def test_polishing_reaches_an_optimum_that_is_no_vertex():
@@ -122,7 +167,7 @@ def test_a_row_widened_by_rounding_becomes_an_equation():
 def test_a_flow_reaches_about_as_far_as_its_supply_whatever_its_bound():
     rows = [(40, {"x": 1, "y": 1}, 40), (0, {"y": 1, "z": -1}, 0), (1, {"zc": 1}, INF)]
     problem = model(dict.fromkeys("xyz", (0, 5e3)) | {"c": (0, 900)}, {"z": 1}, rows)
-    reach = context_of(problem).reach(np.zeros(4))
+    reach = shared_of(problem).spans(np.zeros(4))
     assert (reach[:3] >= 40).all() and (reach[:3] <= 200).all() and reach[3] == 900
 
 
@@ -133,4 +178,4 @@ def test_only_a_large_model_with_local_structure_is_factorised(spread, expected)
     columns = np.minimum(rows * (spread < count) + rng.integers(spread, size=rows.size), count - 1)
     matrix = sp.csr_array((np.ones(rows.size), (rows, columns)), shape=(count, count))
     problem = bs.Problem.separable(np.ones(count), np.ones(count), matrix, np.ones(count))
-    assert factorisable(Derivatives(problem)) == expected
+    assert is_factorisable(Derivatives(problem)) == expected

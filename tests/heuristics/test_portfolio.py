@@ -65,6 +65,23 @@ def test_short_searches_add_up_and_overrun_little():
     assert best.value == pytest.approx(-400)
 
 
+def test_a_sub_mip_waits_for_a_search_in_which_it_fits():
+    portfolio, _ = portfolio_of(UNITS)
+    while portfolio.work_needed < SECOND / 20:
+        before = portfolio.effort.work
+        portfolio.search(None, UNITS.lower, UNITS.upper, SECOND / 2_000, Deadline())
+        assert 0 < portfolio.effort.work - before < SECOND / 200
+    waiting = max(portfolio.heuristics, key=lambda heuristic: heuristic.needed)
+    portfolio.search(None, UNITS.lower, UNITS.upper, portfolio.work_needed, Deadline())
+    assert waiting.charged > 0
+
+
+def test_a_search_for_a_first_solution_ends_when_it_has_one():
+    portfolio, best = portfolio_of(UNITS)
+    portfolio.search(None, UNITS.lower, UNITS.upper, INF, Deadline(), until_feasible=True)
+    assert best.point is not None and not portfolio.is_midway
+
+
 def test_a_passed_deadline_ends_everything_and_spoils_nothing():
     portfolio, best = portfolio_of(UNITS, target=UNITS_OPTIMUM)
     portfolio.search(None, UNITS.lower, UNITS.upper, INF, Deadline(0.0))
@@ -120,6 +137,6 @@ def test_a_point_on_a_loosened_row_is_moved_inside_until_it_is_accepted():
 def test_a_circulation_in_the_guide_is_cut_back_to_the_supply():
     rows = [(5, {"x": 1, "y": 1}, 5), (0, {"x": 1, "r": 1, "t": -1}, 0), (1, {"tc": 1}, INF)]
     problem = model(dict.fromkeys("xyrtc", (0, 1e6)), {"t": 1}, rows)
-    context = portfolio_of(problem)[0].context
-    context.follow(np.array([2, 3, 9e5, 9e5, 7e4]), problem.lower, problem.upper)
-    assert context.guide == pytest.approx([2, 3, 5, 5, 7e4])
+    shared = portfolio_of(problem)[0].shared
+    shared.follow(np.array([2, 3, 9e5, 9e5, 7e4]), problem.lower, problem.upper)
+    assert shared.guide == pytest.approx([2, 3, 5, 5, 7e4])

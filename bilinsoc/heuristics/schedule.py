@@ -1,0 +1,119 @@
+"""Which heuristics suit a model, and how each earns its share of the work."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from bilinsoc.heuristics.annealing import Annealing
+from bilinsoc.heuristics.diving import Diving
+from bilinsoc.heuristics.feasibility_pump import FeasibilityPump
+from bilinsoc.heuristics.linearisation import inexact_pairs
+from bilinsoc.heuristics.lns import Lns
+from bilinsoc.heuristics.local_solver import LocalSolver
+from bilinsoc.heuristics.multistart import Multistart
+from bilinsoc.heuristics.shared import SharedState
+from bilinsoc.heuristics.slope_scaling import SlopeScaling
+from bilinsoc.heuristics.steps import EndPoint, Steps, resume
+from bilinsoc.heuristics.sub_mips import SubMips
+from bilinsoc.heuristics.tabu import Tabu, suits_tabu
+from bilinsoc.settings import SETTINGS
+
+log = logging.getLogger(__name__)
+
+# The work of going from one pause to the next, even if nothing is solved on the way.
+OVERHEAD = 5_000
+
+
+@dataclass(eq=False)
+class Heuristic:
+    """A heuristic and its account. It is charged its work divided by its weight.
+
+    Attributes:
+        start: begins a run.
+        weights: while there is no incumbent, and afterwards. At 0 it does not run.
+        expected: a guess at the work of its next run.
+        may_fail: whether a run that ends infeasible halves its weight, up to four times in a row.
+        needed: the work of the step at which its run has paused, if that step cannot pause.
+        uncharged: the work since its turn began.
+    """
+
+    name: str
+    start: Callable[[], Steps]
+    weights: tuple[float, float] = (1.0, 1.0)
+    expected: float = 0.0
+    may_fail: bool = False
+    run: Steps | None = None
+    needed: float = 0.0
+    charged: float = 0.0
+    uncharged: float = 0.0
+    bonus: float = 0.0
+    failures: int = 0
+
+    def weight(self, shared: SharedState) -> float:
+        weight = self.weights[shared.incumbent.point is not None]
+        return weight * (1 + self.bonus) / 2 ** min(self.failures, 4)
+
+    def due(self, shared: SharedState) -> float:
+        """What it will have been charged after its next run. The one with the least runs next."""
+        weight = self.weight(shared)
+        return self.charged + self.expected / weight if weight else math.inf
+
+    def advance(self, shared: SharedState) -> None:
+        """Go on to the next pause. A turn is charged when it ends, at the weight that it earned."""
+        effort, cutoff, settings = shared.effort, shared.cutoff, SETTINGS.heuristics
+        before = effort.work
+        if self.run is None:
+            self.run, self.bonus = self.start(), settings.bonus_decay * self.bonus
+        if isinstance(pause := resume(self.run), EndPoint):
+            self.run, self.needed = None, 0.0
+            self.failures = self.failures + 1 if self.may_fail and pause.value == math.inf else 0
+        else:
+            self.needed = pause
+        if shared.incumbent.value < cutoff:
+            log.debug("The heuristic %r found a better point", self.name)
+            self.bonus = settings.success_bonus
+        effort.work += OVERHEAD
+        self.uncharged += effort.work - before
+        if self.run is None or self.uncharged > settings.longest_turn:
+            self.charged += self.uncharged / self.weight(shared)
+            self.expected, self.uncharged = (self.expected + self.uncharged) / 2, 0.0
+
+
+def suitable_heuristics(shared: SharedState, solver: LocalSolver) -> list[Heuristic]:
+    problem, multistart = shared.problem, Multistart(shared, solver)
+    slp, nlp = solver.slp.expected_work, solver.nlp.expected_work
+    if suits_tabu(problem):
+        return [
+            Heuristic("tabu search", Tabu(shared, solver).search, (10.0, 10.0)),
+            Heuristic("SLP multistart", multistart.by_slp),
+        ]
+    if not (problem.integer & (problem.lower < problem.upper)).any():
+        return [
+            Heuristic("SLP multistart", multistart.by_slp, (1.0, 1.0), slp),
+            Heuristic("NLP multistart", multistart.by_nlp, (2.0, 1.0), nlp, may_fail=True),
+            Heuristic("perturbation", multistart.perturb, (0.0, 1.0), slp),
+            Heuristic("push", multistart.push, (0.0, 1.0), slp),
+        ]
+    slp_dive, nlp_dive = Diving(shared, solver, by_nlp=False), Diving(shared, solver, by_nlp=True)
+    mips, scaling = SubMips(shared, solver), SlopeScaling(shared, solver)
+    pump, annealing = FeasibilityPump(mips), Annealing(shared, temperature=2e-2)
+    mip = slp + mips.expected_work
+    heuristics = [
+        Heuristic("SLP multistart", multistart.by_slp, (0.1, 0.1), may_fail=True),
+        Heuristic("SLP diving", slp_dive.from_guide, (0.3, 0.1), 2 * slp, may_fail=True),
+        Heuristic("NLP diving", nlp_dive.from_guide, (0.3, 0.1), 2 * nlp, may_fail=True),
+        Heuristic("SLP rediving", slp_dive.from_incumbent, (0.0, 0.1), 2 * slp),
+        Heuristic("NLP rediving", nlp_dive.from_incumbent, (0.0, 0.2), nlp),
+        Heuristic("MIP relaxation", pump.mip_relaxation, (3.0, 0.3), 8 * mip),
+        Heuristic("feasibility pump", pump.pump, (2.0, 0.1), 6 * mip),
+        Heuristic("LNS", Lns(mips, annealing, math.inf).search, (0.0, 1.0), mip),
+    ]
+    if scaling.charged.any():
+        heuristics.append(Heuristic("slope scaling", scaling.search, (2.0, 2.0), 3 * slp, True))
+    if inexact_pairs(shared.derivatives, shared.whole_box).size:
+        heuristics += [
+            Heuristic("Undercover", Lns(mips, annealing, 0.0).search, (0.0, 0.5), mip),
+            Heuristic("trust-region LNS", Lns(mips, annealing, 0.2).search, (0.0, 1.0), mip),
+        ]
+    return heuristics
