@@ -1,4 +1,8 @@
-"""The reduced form's concave cost: its chords, where to split it, and where it is too dear."""
+"""The concave cost of a product in the reduced form, called its charge after the fixed charge that
+it resembles. Here are its secants, its branching point, and reduced-cost fixing on it.
+
+The knee is the w beyond which the charge is constant.
+"""
 
 import numpy as np
 

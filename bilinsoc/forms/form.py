@@ -32,8 +32,13 @@ class Side(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """Ways to branch, by the form's own numbers. `errors` has a row for each side: how far the
-    point is from that child, in a unit that is the same for all ways of one kind."""
+    """The branching candidates at a node.
+
+    Attributes:
+        numbers: each candidate's number, which `Form.split` takes.
+        errors: two rows, with the LP point's distance from the left and from the right child.
+            Distances are comparable only among candidates of one of the `branching_kinds`.
+    """
 
     numbers: Indices
     errors: Vector
@@ -41,7 +46,9 @@ class Candidates(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Form(LinearProgram, ABC):
-    """A linear program that nonconvex links between its columns, stated by a subclass, make exact.
+    """A model as a linear program, plus nonlinear links between its columns, such as w = x·y.
+
+    A subclass states the links. Their convex envelope on a box gives the relaxation.
 
     It always minimises, and its rows and constant are loosened by the rounding error of the
     restatement. At a point z of `model`, the columns are `embedding @ (z, w) + offset`, where w are

@@ -19,8 +19,11 @@ from bilinsoc.model.cones import Cones
 
 FACTOR, INTEGER, DISJUNCTION = range(3)
 
-# An integer is whole within this, and a product is right within this share of its size.
-WHOLE, RIGHT = 1e-7, 1e-10
+# An integer variable this close to a whole number is not branched on.
+WHOLE = 1e-7
+
+# Nor is a product whose column is off by less than this share of it.
+RIGHT = 1e-10
 
 # A range narrower than this share of its size is not split again.
 NARROWEST = 1e-9
@@ -33,13 +36,20 @@ CENTRING = 0.5
 # the mean dual, so that an error in a row that does not hold up the bound is still seen.
 IDLE_DUAL = 0.05
 
-# A factor is not split while the share of its range that is left is below LOPSIDED times that of
-# another with a SERIOUS share of the largest error. Pseudocosts alone would split one for ever.
-LOPSIDED, SERIOUS = 0.25, 0.1
+# A factor's error is serious if it is at least this share of the largest.
+SERIOUS = 0.1
+
+# Pseudocosts alone would split one factor for ever. So a factor waits while the share of its root
+# range that is left is below this times the share of another with a serious error.
+LOPSIDED = 0.25
 
 
 class Splits:
-    """For the model's own `pairs` and its first `row_count` rows, which imply the others."""
+    """Finds the branching candidates of a lifted form, and their split points.
+
+    It looks only at the model's own products (`pairs`) and rows (the first `row_count`). RLT's
+    added products and rows follow from those.
+    """
 
     def __init__(
         self,

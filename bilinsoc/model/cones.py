@@ -20,6 +20,9 @@ from bilinsoc.model.arrays import Indices, Vector, matrix, vector
 
 KINDS = ("soc", "exp", "pow", "psd")
 
+# In the place of a column, this stands for the constant 1.
+ONE = -1
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Cones:
@@ -70,6 +73,28 @@ class Cones:
             offset=vector(offset, "the cones' offset", total),
             error=np.zeros(total),
         )
+
+    @classmethod
+    def rotated(
+        cls,
+        columns: Indices,
+        column_count: int,
+        signs: Vector | float = 1.0,
+        names: Sequence[str] | None = None,
+    ) -> "Cones":
+        """y² ≤ s·(sign·v) for each row (y, s, v) of `columns`, any of which may be `ONE`.
+
+        With the sign 1 that is ‖(s − v, 2y)‖ ≤ s + v, which also keeps s and v from being negative.
+        """
+        count, (y, s, v) = len(columns), columns.T
+        first, ones = 3 * np.arange(count), np.ones(count)
+        entries = np.concatenate([first, first, first + 1, first + 1, first + 2])
+        places = np.concatenate([s, v, s, v, y])
+        values = np.concatenate([ones, signs * ones, ones, -signs * ones, 2 * ones])
+        one, shape = places == ONE, (3 * count, column_count)
+        rows = sp.csr_array((values[~one], (entries[~one], places[~one])), shape=shape)
+        offset = np.bincount(entries[one], values[one], 3 * count).astype(float)
+        return cls.of(["soc"] * count, [3] * count, rows, offset, names=names)
 
     def __len__(self) -> int:
         return len(self.kinds)
@@ -129,6 +154,18 @@ class Cones:
             (kind, np.array(numbers), self.starts[numbers][:, None] + np.arange(size))
             for (kind, size), numbers in groups.items()
         ]
+
+    def centres(self) -> Vector:
+        """Entries e deep inside each cone and its dual. In the cone, ‖entries‖ ≤ √3·e·entries."""
+        entries = np.zeros(self.offset.size)
+        for kind, _, places in self.batches():
+            if kind == "psd":
+                entries[places] = np.equal(*np.triu_indices(matrix_order(places.shape[1])))
+            elif kind == "soc":
+                entries[places[:, 0]] = 1.0
+            else:
+                entries[places] = (-1.0, 1.0, 2.0) if kind == "exp" else (1.0, 1.0, 0.0)
+        return entries
 
     def violations(self, columns: Vector) -> Vector:
         """For each cone, a distance by which its entries can be moved into it; 0 if they are."""

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilinsoc.model.arrays import Indices, Mask, Vector
+from bilinsoc.model.cones import ONE
 from bilinsoc.model.problem import Problem
 from bilinsoc.presolve.disaggregation import disaggregate
 from bilinsoc.presolve.extension import Extension
-from bilinsoc.presolve.perspective import ONE
 from bilinsoc.presolve.quadratic_parts import Parts, quadratic_parts
 from bilinsoc.presolve.squared_norms import with_squared_norms
 from bilinsoc.presolve.sum_of_squares import LOOSE, SumOfSquares, sum_of_squares
@@ -22,10 +22,14 @@ from bilinsoc.tightening.missing_bounds import propagated, zero_products
 
 
 @dataclass(frozen=True, eq=False)
-class _Survey:
-    """`curved` marks the parts that bend the right way for a side of their row, and `sums` has
-    those that are not lone squares. `directions` is 1 for a row of which only the upper side
-    matters, −1 for the lower, and else 0. `cone_rows` has the part u·v of each row that is a cone.
+class _Curvature:
+    """Which quadratic parts of the rows and of the objective are convex where it matters.
+
+    Attributes:
+        directions: 1 for a row of which only the upper side can bind, −1 for the lower, else 0.
+        curved: the parts that are convex under an upper side, or concave over a lower one.
+        sums: each such part as a sum of squares, unless it is a single square.
+        cone_rows: for each row that is a rotated cone as a whole, the number of its part u·v.
     """
 
     parts: Parts
@@ -53,20 +57,20 @@ def with_cones(problem: Problem, deadline: Deadline | None = None) -> Problem:
     if not len(problem.cones) and not _may_be_convex(problem):
         return problem
     model = Extension(propagated(problem))
-    survey = _survey(model, _sides_that_matter(problem), deadline or Deadline())
-    parts, convex, n = survey.parts, survey.convex, len(problem.names)
+    curvature = _curvature(model, _sides_that_matter(problem), deadline or Deadline())
+    parts, convex, n = curvature.parts, curvature.convex, len(problem.names)
     in_cones = problem.cones.rows.indices[problem.cones.rows.indices >= n] - n
     branched = np.zeros(n, dtype=bool)
     branched[parts.pairs[~convex[parts.owners]]] = branched[problem.products[in_cones]] = True
     has_box = branched | np.isfinite(model.problem.upper - model.problem.lower)
     boxed = np.bincount(parts.owners, ~has_box[parts.pairs].all(axis=1), parts.rows.size) == 0
     shared = 2 * parts.count(branched) >= parts.orders
-    plain_square = (parts.orders == 1) & (parts.count(model.switches != ONE) == 0)
+    plain_square = (parts.orders == 1) & (parts.count(model.indicators != ONE) == 0)
     replaced = convex & ~(boxed & (shared | plain_square))
-    for row, part in survey.cone_rows.items():
+    for row, part in curvature.cone_rows.items():
         own = _parts_of(parts, row)
         replaced[own] = not branched[parts.pairs[parts.terms(part)]].all() or not boxed[own].all()
-    _restate(model, _without_repeats(survey, replaced), replaced)
+    _restate(model, _without_repeats(curvature, replaced), replaced)
     disaggregate(model)
     extended = model.finished() if model.is_changed else problem
     # Where a product is a disjunction, the SDP has little to add.
@@ -85,21 +89,21 @@ def with_convex_rows(problem: Problem, whole: Problem, deadline: Deadline) -> Pr
         return None
     if not len(problem.products):
         return problem
-    survey = _survey(model := Extension(problem), _sides_that_matter(whole), deadline)
-    if not survey.convex.all():
+    curvature = _curvature(model := Extension(problem), _sides_that_matter(whole), deadline)
+    if not curvature.convex.all():
         return None
-    _restate(model, survey, survey.convex)
+    _restate(model, curvature, curvature.convex)
     return model.finished()
 
 
-def _without_repeats(survey: _Survey, replaced: Mask) -> _Survey:
+def _without_repeats(curvature: _Curvature, replaced: Mask) -> _Curvature:
     """No cones beside parts that mostly share their variables: they would only repeat the SDP."""
-    rows, sums = survey.parts.rows, survey.sums
-    beside = {k for k in sums if not replaced[k] and rows[k] not in survey.cone_rows}
+    rows, sums = curvature.parts.rows, curvature.sums
+    beside = {k for k in sums if not replaced[k] and rows[k] not in curvature.cone_rows}
     variables = np.concatenate([[], *(sums[k].variables for k in beside)])
     if variables.size <= 2 * np.unique(variables).size:
-        return survey
-    return replace(survey, sums={k: found for k, found in sums.items() if k not in beside})
+        return curvature
+    return replace(curvature, sums={k: found for k, found in sums.items() if k not in beside})
 
 
 def _may_be_convex(problem: Problem) -> bool:
@@ -108,8 +112,8 @@ def _may_be_convex(problem: Problem) -> bool:
     return bool((i == j).any() or np.isinf(problem.upper - problem.lower)[problem.products].any())
 
 
-def _survey(model: Extension, sides: tuple[Mask, Mask], deadline: Deadline) -> _Survey:
-    problem, switched = model.problem, model.switches != ONE
+def _curvature(model: Extension, sides: tuple[Mask, Mask], deadline: Deadline) -> _Curvature:
+    problem, switched = model.problem, model.indicators != ONE
     parts, reach, sums = quadratic_parts(problem), model.given_reach, {}
     below, above = sides
     directions = above.astype(float) - below
@@ -121,7 +125,9 @@ def _survey(model: Extension, sides: tuple[Mask, Mask], deadline: Deadline) -> _
             sums[part] = found
     exact = curved.copy()
     exact[[part for part, found in sums.items() if found.paid]] = False
-    return _Survey(parts, directions, curved, sums, _cone_rows(problem, parts, directions, exact))
+    return _Curvature(
+        parts, directions, curved, sums, _cone_rows(problem, parts, directions, exact)
+    )
 
 
 def _sides_that_matter(problem: Problem) -> tuple[Mask, Mask]:
@@ -172,25 +178,25 @@ def _parts_of(parts: Parts, row: int) -> Indices:
     return np.arange(*np.searchsorted(parts.rows, [row, row + 1]))
 
 
-def _restate(model: Extension, survey: _Survey, replaced: Mask) -> None:
+def _restate(model: Extension, curvature: _Curvature, replaced: Mask) -> None:
     """Put cones in the place of the `replaced` parts, and beside the other curved ones."""
-    parts, n = survey.parts, len(model.problem.names)
+    parts, n = curvature.parts, len(model.problem.names)
     gone = replaced[parts.owners]
     if gone.any():
         model.add(parts.rows[parts.owners[gone]], n + parts.products[gone], -parts.values[gone])
     for row in np.unique(parts.rows[replaced]).tolist():
-        direction = survey.directions[row]
+        direction = curvature.directions[row]
         (model.row_lower if direction > 0 else model.row_upper)[row] = -direction * np.inf
     signs = _signs(model.problem)
-    for row, part in survey.cone_rows.items():
-        _restate_cone_row(model, survey, row, signs, in_place=replaced[part])
+    for row, part in curvature.cone_rows.items():
+        _restate_cone_row(model, curvature, row, signs, in_place=replaced[part])
 
-    ordinary = ~np.isin(parts.rows, list(survey.cone_rows))
+    ordinary = ~np.isin(parts.rows, list(curvature.cone_rows))
     if (lone := np.flatnonzero(replaced & ordinary & (parts.orders == 1))).size:
         terms = parts.starts[lone]
         variables, slots = np.unique(parts.pairs[terms, 0], return_inverse=True)
         model.add(parts.rows[lone], model.squares(variables)[slots], parts.values[terms])
-    for part, found in survey.sums.items():
+    for part, found in curvature.sums.items():
         if not ordinary[part]:
             continue
         row, sign, own = parts.rows[part], parts.signs[part], parts.terms(part)
@@ -216,15 +222,15 @@ def _replace(model: Extension, found: SumOfSquares, row: int, sign: float) -> No
 
 
 def _restate_cone_row(
-    model: Extension, survey: _Survey, row: int, signs: Vector, in_place: bool
+    model: Extension, curvature: _Curvature, row: int, signs: Vector, in_place: bool
 ) -> None:
-    parts, direction, product = survey.parts, survey.directions[row], survey.cone_rows[row]
+    parts, direction, product = curvature.parts, curvature.directions[row], curvature.cone_rows[row]
     constant = -model.row_upper[row] if direction > 0 else model.row_lower[row]
     squares = [(np.array([ONE]), np.array([constant]))] if constant else []
     for part in _parts_of(parts, row).tolist():
         own = parts.terms(part)
-        if part in survey.sums:
-            squares.append(survey.sums[part].stated(model))
+        if part in curvature.sums:
+            squares.append(curvature.sums[part].stated(model))
         elif part != product:
             squares.append((parts.pairs[own, 0], np.abs(parts.values[own])))
     y, weights = map(np.concatenate, zip(*squares, strict=True))

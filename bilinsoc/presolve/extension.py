@@ -8,17 +8,20 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector
-from bilinsoc.model.cones import Cones
+from bilinsoc.model.cones import ONE, Cones
 from bilinsoc.model.problem import Problem
-from bilinsoc.presolve.perspective import ONE, switches
+from bilinsoc.presolve.perspective import indicators
 
 # A larger bound on an added variable is left out: it would only cost the safe bound its accuracy.
 WIDEST = 1e9
 
 
 class Extension:
-    """Until `finished`, the columns are the variables, the products and the added variables, and
-    the rows are the given ones, the objective and the added ones."""
+    """Collects additions to a problem, and builds the larger one in `finished`.
+
+    Until then the columns are numbered: given variables, given products, added variables. The rows
+    are numbered: given rows, the objective, added rows. `reach` bounds each column's size.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.cones = problem, problem.cones
@@ -28,7 +31,7 @@ class Extension:
         self.lower: list[float] = [*problem.lower.tolist(), *[-np.inf] * len(problem.products)]
         self.row_lower: list[float] = [*problem.row_lower.tolist(), -np.inf]
         self.row_upper: list[float] = [*problem.row_upper.tolist(), np.inf]
-        self.constant, self.switches = problem.constant, switches(problem)
+        self.constant, self.indicators = problem.constant, indicators(problem)
         self._terms: list[list[Any]] = []
         self._rotated: list[list[Any]] = []
 
@@ -86,7 +89,7 @@ class Extension:
         """New variables s ≥ y², by the perspective where a binary switches y off."""
         reach = self._reach_of(y).clip(max=WIDEST) ** 2 * (1 + EPSILON)
         s = self.variables(reach, signed=False)
-        v = np.where(y < self.switches.size, self.switches.take(y, mode="clip"), ONE)
+        v = np.where(y < self.indicators.size, self.indicators.take(y, mode="clip"), ONE)
         self._rotated.append([y, s, v, np.ones(y.size)])
         return s
 
@@ -136,19 +139,11 @@ class Extension:
         return np.array([self.reach[column] for column in columns.tolist()])
 
     def _rotated_cones(self) -> Cones:
-        """Each y² ≤ s·v as ‖(s − v, 2y)‖ ≤ s + v."""
         if not self._rotated:
             return Cones.none()
-        y, s, v, sign = map(np.concatenate, zip(*self._rotated, strict=True))
-        first, ones = 3 * np.arange(y.size), np.ones(y.size)
-        entries = np.concatenate([first, first, first + 1, first + 1, first + 2])
-        columns = np.concatenate([s, v, s, v, y])
-        values, one = np.concatenate([ones, sign, ones, -sign, 2 * ones]), columns == ONE
-        shape = (3 * y.size, len(self.reach))
-        rows = sp.csr_array((values[~one], (entries[~one], columns[~one])), shape=shape)
-        offset = np.bincount(entries[one], values[one], 3 * y.size).astype(float)
+        y, s, v, signs = map(np.concatenate, zip(*self._rotated, strict=True))
         names = extended_names(self.cones.names, "square", y.size)[len(self.cones) :]
-        return Cones.of(["soc"] * y.size, [3] * y.size, rows, offset, names=names)
+        return Cones.rotated(np.column_stack([y, s, v]), len(self.reach), signs, names)
 
 
 def extended_names(names: tuple[str, ...], stem: str, more: int) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Binaries that switch variables off, for the perspective reformulation.
+"""Indicator variables, which switch others off, for the perspective reformulation.
 
 If z = 0 forces x = 0, then s ≥ x² may be stated as s·z ≥ x². That is the convex hull of the two
 cases (Frangioni and Gentile, 2006), and it is far stronger where z is fractional.
@@ -7,14 +7,15 @@ cases (Frangioni and Gentile, 2006), and it is far stronger where z is fractiona
 import numpy as np
 
 from bilinsoc.model.arrays import Indices
+from bilinsoc.model.cones import ONE
 from bilinsoc.model.problem import Problem
 
-# In the place of a column, this stands for the constant 1.
-ONE = -1
 
+def indicators(problem: Problem) -> Indices:
+    """For each variable x, a binary z such that z = 0 forces x = 0, or `ONE` if there is none.
 
-def switches(problem: Problem) -> Indices:
-    """For each variable, a binary at whose 0 it is 0 by rows in just the two; or else `ONE`."""
+    Only bounds and rows in just x and z are looked at, such as x ≤ M·z.
+    """
     n, linear = len(problem.names), problem.linear
     binary = problem.integer & (problem.lower == 0) & (problem.upper == 1)
     rows = np.flatnonzero((np.diff(linear.indptr) == 2) & (np.diff(problem.quadratic.indptr) == 0))

@@ -24,10 +24,15 @@ PASSES = 3
 
 @dataclass(frozen=True, eq=False)
 class Presolved:
-    """`model` is always minimised, and `factor` times its objective is that of `problem`.
+    """A problem and its presolved model.
 
-    Up to rounding the two have the same points, and the rounding only ever relaxes `model`.
-    `change` gives the problem's variables from the model's.
+    Up to rounding the two have the same points, and the rounding only ever relaxes the model.
+
+    Attributes:
+        problem: as it was given.
+        model: what the engines solve. It is always minimised.
+        change: gives the problem's variables from the model's.
+        factor: turns the model's objective into the problem's.
     """
 
     problem: Problem

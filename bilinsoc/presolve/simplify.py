@@ -90,16 +90,16 @@ def without_redundant_variables(problem: Problem, aliases: bool) -> Step | None:
 
     The variables of functions stay.
     """
-    n, tame = len(problem.names), _tame(problem, WIDE)
+    n, small = len(problem.names), _below(problem, WIDE)
     source, shift, scale = np.arange(n), np.zeros(n), np.ones(n)
     whole = ~problem.integer | (problem.lower == np.round(problem.lower))
-    fixed = (problem.lower == problem.upper) & whole & (tame | (problem.lower == 0))
+    fixed = (problem.lower == problem.upper) & whole & (small | (problem.lower == 0))
     fixed[problem.functions.variables] = False
     shift[fixed], scale[fixed] = problem.lower[fixed], 0.0
     lower, upper = problem.lower.copy(), problem.upper.copy()
     rows = np.ones(len(problem.row_names), dtype=bool)
     gone, stays = fixed.copy(), np.zeros(n, dtype=bool)
-    for row, y, x, slope, intercept in _aliases(problem, tame, fixed) if aliases else ():
+    for row, y, x, slope, intercept in _aliases(problem, small, fixed) if aliases else ():
         ends = np.sort((np.array([lower[y], upper[y]]) - intercept) / slope)
         error = 8 * EPSILON * (np.abs(ends) + abs(intercept / slope))
         error *= bool(intercept != 0 or abs(slope) != 1)
@@ -120,7 +120,7 @@ def centred(problem: Problem) -> Step | None:
     """Measure from its lower bound each variable whose range is small beside its size."""
     width = problem.upper - problem.lower
     size = np.minimum(np.abs(problem.lower), np.abs(problem.upper))
-    narrow = _tame(problem, np.inf) & (width < NARROW * size) & (width > NARROW**3 * size)
+    narrow = _below(problem, np.inf) & (width < NARROW * size) & (width > NARROW**3 * size)
     narrow[problem.functions.variables] = False  # their curves would lose digits to the shift
     if not narrow.any():
         return None
@@ -129,31 +129,34 @@ def centred(problem: Problem) -> Step | None:
     return substituted(problem, change, problem.lower - shift, problem.upper - shift), change
 
 
-def _tame(problem: Problem, wide: float) -> Mask:
-    """The variables that may change inexactly: they and their products stay below `wide`."""
+def _below(problem: Problem, wide: float) -> Mask:
+    """The variables that stay below `wide` in size, as do their products. Only such a variable may
+    change inexactly, since the rounding error is paid for over the box."""
     n, reach = len(problem.names), problem.reach
-    tame, bounded = reach[:n] < wide, np.isfinite(reach[problem.products]).all(axis=1)
-    tame[problem.products[~(bounded & (reach[n:] < wide))]] = False
-    return tame
+    small, bounded = reach[:n] < wide, np.isfinite(reach[problem.products]).all(axis=1)
+    small[problem.products[~(bounded & (reach[n:] < wide))]] = False
+    return small
 
 
-def _aliases(problem: Problem, tame: Mask, fixed: Mask) -> list[tuple[int, int, int, float, float]]:
+def _aliases(
+    problem: Problem, small: Mask, fixed: Mask
+) -> list[tuple[int, int, int, float, float]]:
     """Each equation y = intercept + slope·x, as (row, y, x, slope, intercept); y is continuous."""
     lengths, products = np.diff(problem.linear.indptr), np.diff(problem.quadratic.indptr)
     alone = (lengths == 0) & (products == 1)  # x·y = 0 must stay a product, to be branched on
-    bounded = _tame(problem, np.inf) & ~fixed
+    bounded = _below(problem, np.inf) & ~fixed
     removable = bounded & ~problem.integer
     removable[problem.products[problem.quadratic.indices[problem.quadratic.indptr[:-1][alone]]]] = 0
     removable[problem.functions.variables] = False
     equal = problem.row_lower == problem.row_upper
-    uses = np.bincount(problem.products.ravel(), minlength=tame.size)
+    uses = np.bincount(problem.products.ravel(), minlength=small.size)
     found = []
     for row in np.flatnonzero(equal & (lengths == 2) & (products == 0)).tolist():
         entries = slice(problem.linear.indptr[row], problem.linear.indptr[row + 1])
         terms = zip(problem.linear.indices[entries], problem.linear.data[entries], strict=True)
         (y, b), (x, a) = sorted(terms, key=lambda term: (not removable[term[0]], uses[term[0]]))
         exact = problem.row_lower[row] == 0 and abs(math.frexp(a)[0]) == abs(math.frexp(b)[0])
-        allowed = removable[y] and bounded[x] and (exact or (tame[x] and tame[y]))
+        allowed = removable[y] and bounded[x] and (exact or (small[x] and small[y]))
         if allowed and 1 / STEEPEST <= abs(a / b) <= STEEPEST:
             found.append((row, int(y), int(x), -a / b, problem.row_lower[row] / b))
     return found

@@ -20,12 +20,16 @@ from bilinsoc.model.problem import Problem
 # solvers like a model's own whole numbers.
 ORDINARY = (-4, 10)
 
-# Weights in the fit, against 1 for a term or a side of a row. The last only settles what nothing
-# else does.
-BOUND, COST, DEFAULT = 0.01, 0.3, 1e-5
+# Weights in the fit, against 1 for a term of a row.
+BOUND = 0.01  # of a variable's bound
+COST = 0.3  # of a term of the objective
+DEFAULT = 1e-5  # of the size 1 for an unbounded variable; it only settles what nothing else does
 
 # A size that misses the fit by more than this many powers of two is an outlier.
-OUTLIER, REFITS = 3.0, 3
+OUTLIER = 3.0
+
+# The fit is made this often, each time with the last one's outliers weighed down.
+REFITS = 3
 
 # No number is scaled by more than this power of two, so none can overflow or underflow.
 MOST = 200
@@ -132,12 +136,10 @@ def _fit(terms: _Terms, most: Vector, integer: Mask, count: int) -> tuple[Vector
         weighted = design.T.multiply(weights).tocsr()
         normal = weighted @ design
         jacobi = sp.diags_array(1.0 / (normal.diagonal() + DEFAULT))
-        fitted = cg(normal, weighted @ target, fitted, rtol=0.0, atol=1e-4, maxiter=300, M=jacobi)[
-            0
-        ]
+        side = weighted @ target
+        fitted, _ = cg(normal, side, fitted, rtol=0.0, atol=1e-4, maxiter=300, M=jacobi)
         misses = np.maximum(np.abs(design @ fitted - target) / OUTLIER, 1.0)
-        misses[t:] **= np.where(
-            bounded & (fitted[:n] < most), 3, 0
-        )  # a size may be far below its bound
+        # A size may be far below its bound, but hardly above it.
+        misses[t:] **= np.where(bounded & (fitted[:n] < most), 3, 0)
         weights = stated / misses
     return fitted[:n], weights[:t]
