@@ -89,6 +89,8 @@ def with_convex_rows(problem: Problem, whole: Problem, deadline: Deadline) -> Pr
         return None
     if not len(problem.products):
         return problem
+    if _is_plainly_nonconvex(problem):
+        return None
     curvature = _curvature(model := Extension(problem), _sides_that_matter(whole), deadline)
     if not curvature.convex.all():
         return None
@@ -110,6 +112,13 @@ def _may_be_convex(problem: Problem) -> bool:
     """Whether there is a square, or a factor without a bound that u·v ≥ c might spare one."""
     i, j = problem.products.T
     return bool((i == j).any() or np.isinf(problem.upper - problem.lower)[problem.products].any())
+
+
+def _is_plainly_nonconvex(problem: Problem) -> bool:
+    """Whether a row has two products of which a factor has no square. A rotated cone has one."""
+    i, j = problem.products.T
+    has_square = np.isin(problem.products, i[i == j]).all(axis=1)
+    return bool(((problem.quadratic != 0) @ (1.0 - has_square) > 1).any())
 
 
 def _curvature(model: Extension, sides: tuple[Mask, Mask], deadline: Deadline) -> _Curvature:

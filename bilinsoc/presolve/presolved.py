@@ -18,6 +18,10 @@ LARGEST = 1e50
 # A unit beyond this, or below its inverse, is very unusual.
 UNUSUAL = 2.0**14
 
+# What centring leaves of a row's side is rounding error if it is below this share of the terms that
+# were moved into it. Such a side says nothing about the row's size.
+RESIDUE = 1e-12
+
 # Removing variables may leave more rows with one or two of them, so it is done this often.
 PASSES = 3
 
@@ -77,14 +81,15 @@ def presolve(problem: Problem, thorough: bool = True) -> Presolved:
             break
         done = done.after(*step)
     if (step := simplify.centred(done.model)) is not None:
-        again = _in_ordinary_units(step[0])
+        shifted = np.abs(done.model.columns(step[1].shift))
+        again = _in_ordinary_units(step[0], RESIDUE * (abs(done.model.rows) @ (shifted + 1)))
         done = done.after(*step).after(again.model, again.change)
         done = replace(done, factor=done.factor * again.factor)
     return done
 
 
-def _in_ordinary_units(problem: Problem) -> Presolved:
-    found = units(problem)
+def _in_ordinary_units(problem: Problem, noise: Vector | float = 0.0) -> Presolved:
+    found = units(problem, noise)
     change = Substitution.each(np.zeros(found.variables.size), found.variables)
     columns = np.append(found.variables, found.variables[problem.products].prod(axis=1))
     factor, n, cones = problem.sign * found.objective, found.variables.size, problem.cones

@@ -65,8 +65,8 @@ def quadratic_parts(problem: Problem, *, in_rows: bool = True) -> Parts:
 
     # A node is a variable in a row.
     keys = rows[:, None] * n + pairs
-    nodes = np.unique(keys)
-    i, j = np.searchsorted(nodes, keys.T)
+    nodes, places = np.unique(keys, return_inverse=True)
+    i, j = places.reshape(-1, 2).T
     graph = sp.csr_array((np.ones(i.size), (i, j)), shape=(nodes.size, nodes.size))
     count, labels = connected_components(graph, directed=False)
     owners, square, diagonal = labels[i].astype(np.int64), i == j, np.zeros(nodes.size)

@@ -31,6 +31,12 @@ OUTLIER = 3.0
 # The fit is made this often, each time with the last one's outliers weighed down.
 REFITS = 3
 
+# With more terms than this, the fit would take seconds, and is made to a sample.
+MANY = 100_000
+
+# The sample has about this many terms of each row and of each variable.
+SAMPLE = 16
+
 # No number is scaled by more than this power of two, so none can overflow or underflow.
 MOST = 200
 
@@ -57,9 +63,22 @@ class _Terms:
     def sizes(self, variables: Vector) -> Vector:
         return self.logs + np.append(variables, 0.0)[self.factors].sum(axis=1)
 
+    def thinned(self) -> "_Terms":
+        """A sample of very many terms, with about `SAMPLE` for each row and each variable."""
+        if self.logs.size <= MANY:
+            return self
+        counts = np.bincount(self.factors.ravel() + 1)
+        counts[0] = self.logs.size
+        fewest = counts[self.factors + 1].min(axis=1)
+        chance = np.minimum(SAMPLE / np.minimum(fewest, np.bincount(self.owners)[self.owners]), 1.0)
+        kept = np.random.default_rng(0).random(chance.size) < chance
+        weights = (self.weights / chance)[kept]
+        return _Terms(self.owners[kept], self.factors[kept], self.logs[kept], weights)
 
-def units(problem: Problem) -> Units:
-    m, terms = len(problem.row_names), _terms(problem)
+
+def units(problem: Problem, noise: Vector | float = 0.0) -> Units:
+    """The units that suit a problem. A side of a row below its `noise` in size counts as 0."""
+    m, terms = len(problem.row_names), _terms(problem, noise)
     count = m + 1 + len(problem.cones)
     with np.errstate(divide="ignore"):
         most = np.log2(np.maximum(np.abs(problem.lower), np.abs(problem.upper)))
@@ -67,6 +86,7 @@ def units(problem: Problem) -> Units:
     numbers = np.append(terms.logs, most[np.isfinite(most)])
     variables, sizes = np.zeros(most.size), np.zeros(count)
     if not _is_ordinary(numbers).all():
+        terms = terms.thinned()
         fitted, weights = _fit(terms, most, problem.integer, count)
         fitted = np.where(problem.integer | (most == -np.inf), 0.0, np.clip(fitted, least, most))
         variables = variables if _is_ordinary(fitted).all() else _whole(fitted)
@@ -85,16 +105,18 @@ def _whole(logs: Vector) -> Vector:
     return np.clip(np.round(logs), -MOST, MOST)
 
 
-def _terms(problem: Problem) -> _Terms:
+def _terms(problem: Problem, noise: Vector | float) -> _Terms:
     """Of the rows, then the objective, then the cones."""
     n, m, cones = len(problem.names), len(problem.row_names), problem.cones
     rows, costs = problem.rows, np.append(problem.cost, problem.product_cost)
     no_column = np.full(m, costs.size)
     cone_of = m + 1 + cones.owners
+    sides = np.abs([problem.row_lower, problem.row_upper])
+    sides[sides < noise] = 0.0
     parts = [
         (entry_rows(rows), rows.indices, rows.data, 1.0),
-        (np.arange(m), no_column, problem.row_lower, 0.5),
-        (np.arange(m), no_column, problem.row_upper, 0.5),
+        (np.arange(m), no_column, sides[0], 0.5),
+        (np.arange(m), no_column, sides[1], 0.5),
         (np.full(costs.size, m), np.arange(costs.size), costs, COST),
         (cone_of[entry_rows(cones.rows)], cones.rows.indices, cones.rows.data, 1.0),
         (cone_of, np.full(cone_of.size, costs.size), cones.offset, 1.0),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bilinsoc as bs
+from bilinsoc.presolve import units
 from bilinsoc.presolve.presolved import presolve
 from tests.catalogue import general, pooling, rescaled
 
@@ -49,3 +50,31 @@ def test_an_ordinary_model_is_left_as_it_is():
     problem = pooling(0)
     done = presolve(problem)
     assert done.factor == 1 and (done.model.rows != problem.rows).nnz == 0
+
+
+def test_the_rounding_error_that_centring_leaves_in_a_side_sets_no_unit():
+    """y = 3u − 3.9 is free, and about as large as the narrow range of u."""
+    problem = bs.Problem(
+        names=("x", "u", "y"),
+        lower=[0.8, 1.3, -np.inf],
+        upper=[0.8001, 1.3001, np.inf],
+        integer=[False] * 3,
+        products=[],
+        row_names=("sum",),
+        linear=[[0.0, 3.0, -1.0]],
+        quadratic=np.zeros((1, 0)),
+        row_lower=[3.9],
+        row_upper=[3.9],
+        cost=[1.0, 0.0, 0.0],
+        product_cost=[],
+    )
+    assert presolve(problem).change.scale.min() > 1e-7
+
+
+def test_a_sample_of_the_terms_gives_the_units_of_all(monkeypatch):
+    problem, _ = rescaled(bs.generate(60, 60, 0.8, "mixed"), 1)
+    whole = units.units(problem)
+    monkeypatch.setattr(units, "MANY", 0)
+    sampled = units.units(problem)
+    misses = np.log2(np.append(sampled.variables / whole.variables, sampled.rows / whole.rows))
+    assert np.abs(misses).max() <= 4 and np.abs(misses).mean() <= 0.5
