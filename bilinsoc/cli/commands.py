@@ -194,7 +194,8 @@ def _data(result: Any) -> dict[str, Any]:
 def _solve_data(result: SolveResult, arguments: Namespace) -> dict[str, Any]:
     """Finding the duals takes time, which only --json is worth, and not after Ctrl-C."""
     wanted = arguments.json and result.status != Status.INTERRUPTED
-    return _data(result) | {"duals": result.duals if wanted else None}
+    sources = [source._asdict() for source in result.gap_sources]
+    return _data(result) | {"duals": result.duals if wanted else None, "gap_sources": sources}
 
 
 def _compared(

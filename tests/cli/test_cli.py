@@ -7,6 +7,7 @@ import pytest
 
 import bilinsoc as bs
 from bilinsoc.cli.main import main
+from bilinsoc.search.gap_sources import GapSource
 from tests.catalogue import INFEASIBLE, KNOWN
 
 
@@ -118,6 +119,15 @@ def test_ctrl_c_prints_the_answer_so_far_and_exits_130(run, monkeypatch):
     monkeypatch.setattr("bilinsoc.api.progress.RoundLog.__call__", interrupt)
     data = json.loads(run("bound model.lp --json", code=130).out)
     assert data["status"] == "interrupted" and data["bound"] == pytest.approx(5)
+
+
+def test_a_gap_that_is_left_is_placed_in_the_summary_and_the_json(run, monkeypatch):
+    sources = (GapSource("flow", 0.0, float("inf"), 0.75),)
+    result = replace(bs.solve(bs.read("model.lp")), gap_sources=sources)
+    monkeypatch.setattr("bilinsoc.api.functions.solve", lambda *_, **__: result)
+    assert "flow" in run("solve model.lp").out
+    listed = json.loads(run("solve model.lp --json").out)["gap_sources"]
+    assert listed == [{"name": "flow", "lower": 0, "upper": None, "share": 0.75}]
 
 
 def test_help_imports_nothing_heavy():

@@ -3,7 +3,7 @@
 import math
 
 from bilinsoc.formats.builder import Builder
-from bilinsoc.formats.faults import FileError, quoted
+from bilinsoc.formats.faults import FileError
 from bilinsoc.formats.logic.general import KINDS, LISTS, General
 from bilinsoc.formats.logic.pending import Entry, Pending
 from bilinsoc.formats.lp.expression import named_variable

@@ -90,7 +90,8 @@ class Tokens:
 
     def take_lines(self) -> list[tuple[int, str]]:
         """The numbered lines from here to the next heading on a line of its own, less comments."""
-        lines, number, end = [], self.line(), len(self._source)
+        lines: list[tuple[int, str]] = []
+        number, end = self.line(), len(self._source)
         for line in _LINE.finditer(self._source, self.offset):
             words = " ".join(line[1].split())
             is_variable = words in self._variables and line[1][0].isspace()
