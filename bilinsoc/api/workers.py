@@ -16,19 +16,22 @@ from bilinsoc.search.parallel import Workers
 
 log = logging.getLogger(__name__)
 
-# More processes than this are a slip of the hand, which would exhaust the machine.
-MOST = 256
+# More processes than this are taken for a typing error, since they would exhaust the machine.
+MOST_PROCESSES = 256
 
-# Seconds to wait for a scheduler.
-TIMEOUT = 10
+# Seconds to wait for a Dask scheduler to answer.
+CONNECT_SECONDS = 10
 
 # Seconds between looks at whether a cluster still has a worker.
-ROLL_CALL = 1.0
+POLL_SECONDS = 1.0
 
 
 @contextmanager
 def employed(workers: Any) -> Iterator[Workers | None]:
-    """None for one worker. Processes that are started here end here; an executor is left open."""
+    """The workers that the argument asks for, or None if the search stays in this process.
+
+    Processes that are started here end with the block. The user's executor or client stays open.
+    """
     # A Dask executor has no public way to its client. Without one it counts as any other executor.
     client = workers if hasattr(workers, "get_executor") else getattr(workers, "_client", None)
     if hasattr(client, "nthreads"):
@@ -41,8 +44,8 @@ def employed(workers: Any) -> Iterator[Workers | None]:
         raise InputError(
             f"workers must be a whole number or a concurrent.futures.Executor, but is {workers!r}"
         )
-    elif not 1 <= workers <= MOST:
-        raise InputError(f"workers must be between 1 and {MOST}, but is {workers}")
+    elif not 1 <= workers <= MOST_PROCESSES:
+        raise InputError(f"workers must be between 1 and {MOST_PROCESSES}, but is {workers}")
     elif workers == 1:
         yield None
     else:
@@ -63,7 +66,7 @@ def dask_client(address: str) -> Any:
             "a scheduler needs Dask; install the cluster extra, as in: pip install '.[cluster]'"
         ) from None
     try:
-        return distributed.Client(address, timeout=TIMEOUT, set_as_default=False)
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
 
@@ -98,7 +101,7 @@ class _Cluster(Executor):
         self.closed.set()
 
     def _watch(self) -> None:
-        while not self.closed.wait(ROLL_CALL):
+        while not self.closed.wait(POLL_SECONDS):
             self.threads = self._count_threads()
             if not self.threads:
                 for future in self.pending.copy():

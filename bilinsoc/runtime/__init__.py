@@ -1,1 +1,1 @@
-"""Deadlines, Ctrl-C, silence and compiled kernels."""
+"""Deadlines, Ctrl-C, threads, child processes, compiled kernels, and the user's own settings."""

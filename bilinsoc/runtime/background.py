@@ -1,7 +1,7 @@
-"""Native calls that Ctrl-C and a deadline can get out of.
+"""Call a solver on a background thread, so that Ctrl-C and a deadline can end the wait.
 
-Python runs a signal handler only between its own instructions, and so not during a solver's
-call. The call therefore gets a thread of its own, and the caller stays awake beside it.
+Python runs a signal handler only between its own instructions, and so never inside a solver.
+The calling thread therefore only waits, and looks at the deadline at every tick.
 """
 
 import atexit
@@ -22,9 +22,10 @@ from bilinsoc.runtime.guest import release_highs_scheduler
 
 Result = TypeVar("Result")
 
-# Seconds between looks at the deadline, and so the longest that a solver keeps Ctrl-C to itself.
+# Seconds between looks at the deadline.
 TICK = 0.01
-# Seconds for a call to come back with what it has, once it should have ended.
+
+# Seconds past the deadline in which a call may still return what it has.
 GRACE = 0.5
 
 
@@ -38,9 +39,9 @@ def interruptibly(
     """The function's result, or None if it is still running `grace` seconds past the deadline.
 
     `stop` is called once, from the caller's thread, to ask the function to end. A function that
-    does not is abandoned: it runs on unheard, and nothing that it uses may be touched again.
-    Only a call that releases the interpreter lock can be abandoned. `poll` is called on the
-    caller's thread at every tick, and once more at the end.
+    does not is abandoned: it runs on, its result is dropped, and nothing that it uses may be
+    touched again. Only a call that releases the interpreter lock can be abandoned. `poll` is
+    called on the caller's thread at every tick, and once more at the end.
     """
     call = _Call(function)
     try:
@@ -64,7 +65,7 @@ def interruptibly(
 def exit_if_abandoned(code: int) -> int:
     """End the process at once if an abandoned call still runs; otherwise return the exit code.
 
-    An orderly exit would take the interpreter and the solver's library apart under that call.
+    An ordinary exit would free the solver's library while that call still uses it, and crash.
     """
     if _RUNNING:
         for stream in (sys.stdout, sys.stderr):
@@ -75,7 +76,7 @@ def exit_if_abandoned(code: int) -> int:
 
 
 class _Call(Generic[Result]):
-    """A function's run, in the caller's context, on a thread that does not hold up the exit."""
+    """One call on a daemon thread, with the caller's context variables (NumPy's error state)."""
 
     def __init__(self, function: Callable[[], Result]) -> None:
         self.function, self.context = function, contextvars.copy_context()
@@ -110,11 +111,12 @@ class _Call(Generic[Result]):
 
     def ends_within(self, seconds: float) -> bool:
         if not self.done.wait(seconds):
-            _take_back_ctrl_c()
+            _restore_ctrl_c()
         return self.ended
 
 
-# Threads are used again, because SCIP crashes once it has seen a few dozen different ones.
+# The inboxes of idle threads. A thread is used again, which is quicker than starting one, and SCIP
+# crashes once it has seen 64 different ones.
 _IDLE: list["queue.SimpleQueue[_Call]"] = []
 _RUNNING: set[_Call] = set()
 if hasattr(os, "register_at_fork"):  # a forked child has none of the threads
@@ -127,8 +129,8 @@ def _serve(inbox: "queue.SimpleQueue[_Call]") -> None:
         inbox.get().run(inbox)
 
 
-def _take_back_ctrl_c() -> None:
-    """SCS puts in a handler of its own, unknown to Python, and forgets what it hears in set-up."""
+def _restore_ctrl_c() -> None:
+    """Install Python's handler of Ctrl-C again. SCS replaces it, and may then lose the signal."""
     if threading.current_thread() is threading.main_thread():
         handler = signal.getsignal(signal.SIGINT)
         if handler is not None:
@@ -136,8 +138,11 @@ def _take_back_ctrl_c() -> None:
 
 
 @atexit.register
-def _spare_running_calls() -> None:
-    """Let a user's program exit with its own code, before C++ destructors run under a call."""
+def _skip_destructors() -> None:
+    """If an abandoned call still runs, exit before C++ destructors free what it uses.
+
+    The program keeps its own exit code, which `on_exit` passes to `_exit`.
+    """
     if _RUNNING:
         with suppress(AttributeError, OSError, TypeError):  # only glibc has on_exit
             libc = ctypes.CDLL(None)

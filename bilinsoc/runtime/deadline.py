@@ -13,7 +13,7 @@ from bilinsoc.model.status import Status
 
 @dataclass
 class _Clock:
-    """Wall time, less the time spent compiling kernels, which no limit should pay for."""
+    """Wall time, less the time spent compiling kernels, which counts towards no time limit."""
 
     compiling: float = 0.0
 
@@ -26,7 +26,10 @@ CLOCK = _Clock()
 
 @dataclass
 class Deadline:
-    """Passes after `seconds`, or once interrupted. Loops ask it between their steps."""
+    """A time limit of `seconds`, which loops check between their steps.
+
+    It also passes when Ctrl-C interrupts it or its `parent`, the deadline of the enclosing work.
+    """
 
     seconds: float = math.inf
     parent: "Deadline | None" = None
@@ -63,6 +66,7 @@ class Deadline:
         self.seconds = 0.0
 
     def interrupt(self) -> None:
+        """Pass now, as on Ctrl-C, and so do all enclosing deadlines."""
         self._interrupted = True
         if self.parent is not None:
             self.parent.interrupt()
@@ -91,7 +95,7 @@ class Deadline:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-_CATCHING: list[Deadline] = []  # those that stand between Ctrl-C and a KeyboardInterrupt
+_CATCHING: list[Deadline] = []  # the deadline that now catches Ctrl-C, if any
 
 
 def until_ctrl_c() -> Deadline:

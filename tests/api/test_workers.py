@@ -27,7 +27,7 @@ class Client(Executor):
 
 @pytest.mark.parametrize("left", [{}, None])
 def test_a_cluster_without_workers_gives_tasks_back_and_warns_once(left, monkeypatch, caplog):
-    monkeypatch.setattr(workers, "ROLL_CALL", 0.01)
+    monkeypatch.setattr(workers, "POLL_SECONDS", 0.01)
     client, given_back = Client({"a": 2, "b": 1}), threading.Event()
     with workers.employed(client) as employed:
         assert employed.count == 3
