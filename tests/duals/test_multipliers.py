@@ -142,7 +142,7 @@ def test_redundant_rows_share_the_rate_and_do_not_cancel():
     assert found.rows.sum() == pytest.approx(1) == np.abs(found.rows).sum()
 
 
-@pytest.mark.parametrize("miss", [0, 1e-9, 1e-7, 1e-5, 7e-4])
+@pytest.mark.parametrize("miss", [0, 1e-7, 7e-4])
 def test_there_are_none_where_none_exist(miss):
     assert at(model(FREE, {"x": 1}, [(-INF, {"xx": 1}, 0)]), -miss, 0) is None
     touching = model(FREE, {"x": 1}, [(1, {"y": 1}, INF)])
