@@ -15,8 +15,8 @@ def keep_out(radius=1.0):
 
 def test_a_solution_meets_the_users_constraints_and_fills_the_statistics():
     problem, x = keep_out()
-    assert problem.solve(method="bilinsoc") == pytest.approx(0.5, 1e-3)
-    assert problem.value == pytest.approx(problem.objective.value)
+    assert problem.solve(method="bilinsoc") == problem.objective.value == pytest.approx(0.5, 1e-3)
+    assert problem.value == problem.solver_stats.extra_stats.objective
     assert problem.status == cp.OPTIMAL and problem.constraints[0].violation() <= 1e-6
     stats = problem.solver_stats
     assert isinstance(stats.extra_stats, bs.SolveResult) and stats.solver_name == "BILINSOC"
