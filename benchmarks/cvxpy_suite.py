@@ -33,6 +33,7 @@ import pandas as pd
 
 import bilinsoc as bs
 from benchmarks.cvxpy_cases import Case
+from bilinsoc.translation.variables import nodes
 
 OUTCOMES = ["solved", "passed", "open", "refused", "wrong", "crashed"]
 VERDICTS = (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED)
@@ -101,6 +102,8 @@ def _can_beat(problem: cp.Problem, value: float) -> bool:
 def _value_if_feasible(problem: cp.Problem, miss: float) -> float | None:
     """The objective at the variables' values: NaN if they are infeasible, and None if CVXPY cannot
     evaluate the problem."""
+    if any(map(_is_misjudged, nodes(problem))):
+        return None
     try:
         for constraint in problem.constraints:
             sides = [abs(arg.value).max() for arg in constraint.args if arg.size]
@@ -112,8 +115,16 @@ def _value_if_feasible(problem: cp.Problem, miss: float) -> float | None:
         return None
 
 
+def _is_misjudged(node: Any) -> bool:
+    """CVXPY drops the imaginary part in a cone's residual, and a recession function's value."""
+    if isinstance(node, cp.SOC):
+        return bool(node.args[1].is_complex())
+    return isinstance(node, cp.perspective) and node.f_recession is not None
+
+
 def _is_close(first: float, second: float) -> bool:
-    return abs(first - second) <= DIFFERENT * max(min(abs(first), abs(second)), 1.0)
+    allowed = DIFFERENT * max(min(abs(first), abs(second)), 1.0)
+    return first == second or abs(first - second) < allowed
 
 
 def _timed(case: Case, seconds: float) -> tuple[str, str, float]:
@@ -144,7 +155,7 @@ def report(cases: list[Case], outcomes: dict[str, Any]) -> None:
     counts = counts.reindex(columns=OUTCOMES, fill_value=0).rename_axis(index=None, columns=None)
     print(counts.assign(all=counts.sum(axis=1)).to_string(), end="\n\n")
     refused = [(_class(case), why) for case, outcome, why in done if outcome == "refused"]
-    causes = Counter((kind, why.rpartition(": ")[2][:70]) for kind, why in refused)
+    causes = Counter((kind, why.partition(": ")[2][:70] or why) for kind, why in refused)
     for (kind, cause), count in sorted(causes.items()):
         print(f"refused {count} × {kind}: {cause}")
     for case, outcome, why in done:

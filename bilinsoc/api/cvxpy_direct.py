@@ -3,33 +3,30 @@
 Nothing here changes the user's problem or its variables.
 """
 
-import logging
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solution import Solution
 
+from bilinsoc.api.cvxpy_calls import cvxpy_solution
 from bilinsoc.api.results import SolveResult
-from bilinsoc.lp.backends.conic import LARGE_MATRIX
-from bilinsoc.model.cones import matrix_order
 from bilinsoc.model.status import Status
-from bilinsoc.runtime.background import interruptibly
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.guest import ignoring_warnings
 from bilinsoc.state.progress import Progress
 from bilinsoc.tolerances import FEASIBILITY
 from bilinsoc.translation.columns import Columns
 from bilinsoc.translation.complex_parts import in_real_parts, is_complex
-from bilinsoc.translation.results import current_values, infinite_value
+from bilinsoc.translation.results import infinite_value
 from bilinsoc.translation.source import source_of
 from bilinsoc.translation.square_roots import cvxpy_keeps_forms
 from bilinsoc.translation.translate import is_dcp
-
-log = logging.getLogger(__name__)
 
 # A point of CVXPY's may miss a constraint by this, relatively, and still be called inaccurate.
 INACCURATE = 1e-3
@@ -38,15 +35,6 @@ _STATUSES = {
     **dict.fromkeys((cp.OPTIMAL, cp.OPTIMAL_INACCURATE), Status.OPTIMAL),
     **dict.fromkeys((cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE), Status.INFEASIBLE),
     **dict.fromkeys((cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE), Status.UNBOUNDED),
-}
-
-# What each solver calls its time limit.
-_TIME_LIMITS = {
-    cp.CLARABEL: "time_limit",
-    cp.HIGHS: "time_limit",
-    cp.SCS: "time_limit_secs",
-    cp.SCIP: "limits/time",
-    cp.GUROBI: "TimeLimit",
 }
 
 
@@ -63,27 +51,28 @@ class Answer:
         return self.solution.status in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED)
 
 
-def rules_of(problem: cp.Problem) -> str | None:
-    """The first of "dcp", "gp" and "qcp" whose rules the problem follows."""
+def rules_of(problem: cp.Problem, keywords: dict[str, Any]) -> list[str]:
+    """Just "dcp", or those of "gp" and "qcp" that hold. One that a keyword asks for is first."""
     if is_dcp(problem):
-        return "dcp"
-    try:
-        return "gp" if problem.is_dgp() else "qcp" if problem.is_dqcp() else None
-    except Exception:  # too deep a nest, or an expression that does not know these rules
-        return None
+        return ["dcp"]
+    followed = []
+    for rules, follows in (("gp", problem.is_dgp), ("qcp", problem.is_dqcp)):
+        with suppress(Exception):  # too deep a nest, or an expression that does not know the rules
+            followed += [rules] if follows() else []
+    return sorted(followed, key=lambda rules: not keywords.get(rules))
 
 
 def cvxpy_answer(
     problem: cp.Problem,
-    rules: str,
+    rules: list[str],
     solver: str | None,
     deadline: Deadline,
     keywords: dict[str, Any],
 ) -> Answer | None:
-    """The first accurate answer from the solvers in turn, or else the first inaccurate one."""
+    """The first accurate answer by any of the rules and solvers, or the first inaccurate one."""
     inaccurate = None
-    for name in _solvers(problem, solver):
-        answer = solver_answer(problem, rules, name, deadline, keywords)
+    for each, name in product(rules, _solvers(problem, solver)):
+        answer = solver_answer(problem, each, name, deadline, keywords)
         if answer is not None and answer.is_accurate:
             return answer
         inaccurate = inaccurate or answer
@@ -100,7 +89,12 @@ def solver_answer(
     if solution is None or solution.status not in _STATUSES:
         return None
     columns, named = Columns.of_variables(problem.variables()), None
-    if (status := _STATUSES[solution.status]) != Status.OPTIMAL:
+    status = _STATUSES[solution.status]
+    if rules == "gp" and status == Status.UNBOUNDED and isinstance(problem.objective, cp.Minimize):
+        if not keywords.get("gp"):
+            return None  # only the logarithm is unbounded: the objective tends to 0
+        solution.opt_val = 0.0
+    elif status != Status.OPTIMAL:
         solution.opt_val = infinite_value(problem, status)
     else:
         if (solution := _judged(problem, solution, columns)) is None:
@@ -125,23 +119,6 @@ def solver_answer(
     return Answer(solution, result, columns)
 
 
-def cvxpy_solution(
-    problem: cp.Problem, rules: str, solver: str, deadline: Deadline, keywords: dict[str, Any]
-) -> Solution | None:
-    """What CVXPY would store in the problem. None if it fails, or the deadline passes."""
-    if deadline.passed:
-        return None
-    try:
-        with ignoring_warnings():
-            copy = cp.Problem(problem.objective, problem.constraints)  # with a cache of its own
-            if rules == "qcp":
-                return _bisected(copy, solver, keywords)
-            return _solved(copy, solver, deadline, rules == "gp", keywords.get("canon_backend"))
-    except Exception as error:  # CVXPY and its solvers raise every kind
-        log.debug("CVXPY with %s failed: %r", solver, error)
-        return None
-
-
 def _keeps_forms(problem: cp.Problem) -> bool:
     """False if CVXPY would drop a small part of a `quad_form`, and so solve another problem."""
     try:
@@ -157,36 +134,6 @@ def _solvers(problem: cp.Problem, chosen: str | None) -> Iterator[str]:
     return iter(dict.fromkeys(usual if chosen is None else (chosen, *usual)))
 
 
-def _solved(
-    problem: cp.Problem, solver: str, deadline: Deadline, gp: bool, backend: str | None
-) -> Solution | None:
-    data, chain, inverse = problem.get_problem_data(
-        solver, gp=gp, ignore_dpp=True, canon_backend=backend, solver_opts={}
-    )
-    orders = data["dims"].psd if solver == cp.CLARABEL and problem.variables() else []
-    if max(orders, default=0) > matrix_order(LARGE_MATRIX):
-        return None  # an interior-point method would need too much memory
-    options = {}
-    if solver in _TIME_LIMITS and 0 < (seconds := deadline.remaining) < math.inf:
-        options[_TIME_LIMITS[solver]] = seconds
-    raw = interruptibly(lambda: chain.solve_via_data(problem, data, solver_opts=options), deadline)
-    return None if raw is None else chain.invert(raw, inverse)
-
-
-def _bisected(problem: cp.Problem, solver: str, keywords: dict[str, Any]) -> Solution:
-    """CVXPY's bisection takes no deadline, and sets the variables and the duals as it goes."""
-    leaves = [*problem.variables(), *(d for c in problem.constraints for d in c.dual_variables)]
-    before = current_values(tuple(leaves))
-    try:
-        ends = {name: keywords[name] for name in ("low", "high") if name in keywords}
-        problem.solve(solver=solver, qcp=True, **ends)
-        solution = problem.solution
-        return Solution(solution.status, problem.value, solution.primal_vars, {}, {})
-    finally:
-        for leaf in leaves:
-            leaf.save_value(before.get(leaf), sparse_path=True)
-
-
 def _point(solution: Solution, columns: Columns) -> Any:
     return columns.point({each: solution.primal_vars.get(each.id, 0) for each in columns.variables})
 
@@ -197,7 +144,7 @@ def _judged(problem: cp.Problem, solution: Solution, columns: Columns) -> Soluti
     A solver's tolerances are relative, so here a constraint's is relative to its terms as well.
     """
     if not columns.variables:  # CVXPY has only evaluated it
-        return None if np.isnan(solution.opt_val) else solution
+        return None if solution.opt_val is None or np.isnan(solution.opt_val) else solution
     try:
         with ignoring_warnings():
             source = source_of(problem, columns)

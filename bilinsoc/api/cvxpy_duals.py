@@ -7,7 +7,8 @@ import cvxpy as cp
 import numpy as np
 from cvxpy import constraints as kinds
 
-from bilinsoc.api.cvxpy_direct import cvxpy_answer, cvxpy_solution
+from bilinsoc.api.cvxpy_calls import cvxpy_solution
+from bilinsoc.api.cvxpy_direct import cvxpy_answer
 from bilinsoc.api.results import SolveResult
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
@@ -44,7 +45,7 @@ def dual_values(problem: cp.Problem, result: SolveResult, deadline: Deadline) ->
     with deadline.catching_ctrl_c():
         if result.status == Status.OPTIMAL and is_dcp(problem) and not problem.is_mixed_integer():
             # In a convex problem, the duals of any optimum are those of every other.
-            answer = cvxpy_answer(problem, "dcp", None, deadline, {})
+            answer = cvxpy_answer(problem, ["dcp"], None, deadline, {})
             allowed = SAME_VALUE * max(abs(result.objective), 1.0)
             if answer and abs(answer.result.bound - result.objective) <= allowed:
                 return dict(answer.solution.dual_vars)

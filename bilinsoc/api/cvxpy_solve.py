@@ -18,7 +18,6 @@ from bilinsoc.api.functions import solve
 from bilinsoc.api.progress import SearchLog
 from bilinsoc.api.results import SolveResult
 from bilinsoc.api.tables import number, percent
-from bilinsoc.errors import UnboundedProductError
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.guest import Guest
@@ -27,7 +26,7 @@ from bilinsoc.translation.columns import Columns
 from bilinsoc.translation.complex_phase import free_phases
 from bilinsoc.translation.pipeline import UntranslatableError
 from bilinsoc.translation.restatements import where_ratio_is_positive
-from bilinsoc.translation.results import current_values, store, unbounded_hint
+from bilinsoc.translation.results import current_values, store
 from bilinsoc.translation.variables import nodes
 
 # With fewer variables and data than this, a safe bound costs only some tens of milliseconds.
@@ -79,8 +78,8 @@ def solve_in_place(
 def _outcome(problem: cp.Problem, options: Options, deadline: Deadline) -> SolveResult | Answer:
     """Our own search, with CVXPY before or after it if the problem follows CVXPY's rules."""
     start = _start(problem, options)
-    rules = rules_of(problem) if options.may_pass else None
-    if rules is None:
+    rules = rules_of(problem, options.for_cvxpy) if options.may_pass else []
+    if not rules:
         return _searched(problem, options, start, deadline)
     is_continuous, is_large = not problem.is_mixed_integer(), _size(problem) >= LARGE
     is_hurried = is_continuous and not is_large
@@ -92,18 +91,19 @@ def _outcome(problem: cp.Problem, options: Options, deadline: Deadline) -> Solve
         with turn.catching_ctrl_c():
             return cvxpy_answer(problem, rules, options.solver, turn, options.for_cvxpy)
 
-    if rules == "gp" and options.for_cvxpy.get("gp") and (answer := passed()):
+    if "gp" in rules and options.for_cvxpy.get("gp") and (answer := passed()):
         return answer  # it is convex in the logarithms, which no translation of ours knows
-    is_large_convex = rules == "dcp" and is_continuous and is_large
+    is_large_convex = "dcp" in rules and is_continuous and is_large
     if is_large_convex and (answer := _from_clarabel(problem, options, deadline)):
         return answer
     first = replace(deadline, seconds=FIRST_TRY * deadline.seconds) if is_hurried else deadline
     try:
         result = _searched(problem, options, start, first)
-    except (UntranslatableError, UnboundedProductError):
+    except UntranslatableError as error:
         if answer := passed():
             return answer
-        raise
+        cause = "within the time limit" if deadline.passed else "either"
+        raise UntranslatableError(f"{error}. CVXPY's own solvers gave no answer {cause}") from None
     if result.status not in (Status.TIME_LIMIT, Status.SOLVER_ERROR):
         return result
     if (answer := passed()) and not _refutes(result, answer.result):
@@ -128,17 +128,13 @@ def _searched(
     def search(stated: cp.Problem) -> SolveResult:
         model = from_cvxpy(stated)
         is_early = deadline.remaining >= (1 - FORGIVEN) * deadline.seconds
-        try:
-            return solve(
-                model,
-                time_limit=deadline.seconds if is_early else deadline.remaining,
-                progress=SearchLog() if options.verbose else None,
-                start=start or None,
-                **options.for_search,
-            )
-        except UnboundedProductError as error:
-            hint = unbounded_hint(stated, model, str(error))
-            raise UnboundedProductError(f"{error}{hint}") from None
+        return solve(
+            model,
+            time_limit=deadline.seconds if is_early else deadline.remaining,
+            progress=SearchLog() if options.verbose else None,
+            start=start or None,
+            **options.for_search,
+        )
 
     easier = where_ratio_is_positive(problem)
     if easier is not None and (result := search(easier)).status != Status.INFEASIBLE:

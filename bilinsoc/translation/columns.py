@@ -10,6 +10,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.atoms.affine.wraps import skew_symmetric_wrap
 
 from bilinsoc.errors import InputError
 from bilinsoc.model.arrays import Indices, Vector
@@ -77,6 +78,7 @@ class Columns:
             entries[variable.id] = Entries(first, second, variable.is_hermitian())
             if im is not None and variable.is_hermitian():
                 im = im - cp.swapaxes(im, -1, -2)
+                im = skew_symmetric_wrap(im) if im.ndim == 2 else im
             parts[variable.id] = re, im
         return cls(ordered, entries, parts, layout)
 

@@ -15,9 +15,14 @@ from cvxpy.atoms.atom import Atom
 from cvxpy.reductions.complex2real.canonicalizers import CANON_METHODS
 from cvxpy.transforms.indicator import indicator
 
+from bilinsoc.model.arrays import EPSILON
 from bilinsoc.translation.columns import Columns, Parts, mentions
 from bilinsoc.translation.naming import refusal
 from bilinsoc.translation.variables import nodes
+
+# A part this much smaller than its number is rounding error, as on the diagonal of U @ D @ U.H.
+# Kept, it would give a complex equation a row of pure noise, which no point meets exactly.
+NOISE = 16 * EPSILON
 
 
 def is_complex(problem: cp.Problem) -> bool:
@@ -78,7 +83,8 @@ class _Splitter:
         elif isinstance(constraint, kinds.PSD):
             return _as_real_matrix(args[0]) >> 0
         elif isinstance(constraint, kinds.SOC):
-            return cp.SOC(self.real(constraint.args[0]), _modulus(args[1]), constraint.axis)
+            x = _joined(args[1], constraint.axis if constraint.args[1].ndim == 2 else 0)
+            return cp.SOC(self.real(constraint.args[0]), x, constraint.axis)
         elif isinstance(constraint, kinds.OpRelEntrConeQuad):
             return constraint.copy([_as_real_matrix(parts) for parts in args])
         return constraint.copy([self.real(arg) for arg in constraint.args])
@@ -106,8 +112,9 @@ class _Splitter:
         value = leaf.value if leaf.sparse_idx is None else leaf.value_sparse
         if value is None:
             raise refusal(leaf, self.place, f"parameter {leaf.name()} has no value; set its .value")
-        real = cp.Constant(value.real) if np.sum(abs(value.real)) != 0 else None
-        return real, cp.Constant(value.imag)
+        value = sp.csr_array(value) if sp.issparse(value) else np.asarray(value)
+        re, im = (part * (abs(part) > NOISE * abs(value)) for part in (value.real, value.imag))
+        return cp.Constant(re) if abs(re).sum() != 0 else None, cp.Constant(im)
 
 
 def _is_unchanged(node: Atom | cp.Constraint, args: list[Parts]) -> bool:
@@ -146,7 +153,7 @@ def _squared_modulus(parts: Parts) -> cp.Expression:
 
 def _norm(atom: Atom, args: list[Parts]) -> Parts:
     if getattr(atom, "p", None) == 2 and atom.axis is None:
-        return atom.copy([_joined(args[0], atom.args[0].ndim)]), None
+        return atom.copy([_joined(args[0], 0)]), None
     return atom.copy([_modulus(args[0])]), None
 
 
@@ -167,8 +174,9 @@ def _quad_form(atom: Atom, args: list[Parts]) -> Parts:
     return cp.QuadForm(vector, wrap(block if sp.issparse(matrix.value) else block.toarray())), None
 
 
-def _joined(parts: Parts, ndim: int) -> cp.Expression:
-    return cp.concatenate(_present(parts), axis=0) if ndim else cp.hstack(_present(parts))
+def _joined(parts: Parts, axis: int) -> cp.Expression:
+    present = _present(parts)
+    return cp.concatenate(present, axis=axis) if present[0].ndim else cp.hstack(present)
 
 
 def _separately(atom: Atom, args: list[Parts]) -> Parts:

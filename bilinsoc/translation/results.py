@@ -1,8 +1,6 @@
 """Writes the outcome of a solve into the CVXPY problem, as CVXPY's own solvers do."""
 
-import re
 from collections.abc import Mapping
-from itertools import compress
 from typing import Any
 
 import cvxpy as cp
@@ -10,7 +8,6 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.solution import Solution
 
-from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.guest import ignoring_warnings
 from bilinsoc.translation.columns import Columns
@@ -87,16 +84,3 @@ def current_values(variables: tuple[cp.Variable, ...]) -> dict[cp.Variable, Any]
     """The values of those variables that have one."""
     values = {v: v.value if v.sparse_idx is None else v.value_sparse for v in variables}
     return {variable: value for variable, value in values.items() if value is not None}
-
-
-def unbounded_hint(problem: cp.Problem, model: Problem, message: str) -> str:
-    """If a message quotes an added variable, a sentence on the user's variables behind it."""
-    count = len(Columns.of(problem).names)
-    added = next((name for name in model.names[count:] if repr(name) in message), None)
-    if added is None:
-        return ""
-    is_open = np.isinf(model.upper - model.lower)[:count]
-    stems = dict.fromkeys(name.partition("[")[0] for name in compress(model.names, is_open))
-    named = [stem for stem in stems if stem in re.findall(r"[\w.]+", added)] or list(stems)
-    advice = f"bounds on {', '.join(named[:5])}" if named else "a constraint on its size"
-    return f". {added!r} stands for that part of your model, so {advice} would help"

@@ -9,6 +9,8 @@ import pytest
 from cvxpy.transforms.partial_optimize import partial_optimize
 
 import bilinsoc as bs
+from bilinsoc.api.cvxpy_direct import solver_answer
+from bilinsoc.runtime.deadline import Deadline
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -95,3 +97,26 @@ def test_an_error_inside_cvxpy_becomes_a_refusal():
     x = cp.Variable(bounds=[0, 1])
     with pytest.raises(bs.InputError, match="inside CVXPY"):
         cp.Problem(cp.Maximize(x * x + Broken(2.0))).solve(method="bilinsoc")
+
+
+def test_an_infimum_of_zero_is_not_called_unbounded():
+    problem = cp.Problem(cp.Minimize(1 / cp.Variable(pos=True)))
+    assert solver_answer(problem, "gp", cp.CLARABEL, Deadline(), {}) is None
+    assert problem.solve(method="bilinsoc", gp=True) == 0
+
+
+def test_the_bisection_keeps_the_deadline_and_leaves_the_variables_alone():
+    x = cp.Variable(value=7.0)
+    problem = cp.Problem(cp.Minimize(cp.ceil(x)), [x >= 1.5])
+
+    class Fuse(Deadline):
+        """It passes once it has been asked a few times."""
+
+        @property
+        def remaining(self):
+            self.seconds = max(self.seconds - 1, 0)
+            return self.seconds
+
+    assert solver_answer(problem, "qcp", cp.CLARABEL, Fuse(4), {}) is None
+    assert solver_answer(problem, "qcp", cp.CLARABEL, Deadline(), {}).result.objective == 2
+    assert x.value == 7

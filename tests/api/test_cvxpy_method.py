@@ -168,10 +168,3 @@ def test_a_large_dcp_problem_goes_straight_to_clarabel_unless_an_engine_is_named
     assert problem.solver_stats.extra_stats.engine == "native"
     impossible = cp.Problem(cp.Minimize(fit), [x >= 0, cp.sum(x) <= -1])
     assert impossible.solve(method="bilinsoc") == np.inf
-
-
-def test_an_unbounded_added_variable_is_traced_to_the_users():
-    free, y = cp.Variable(name="free"), cp.Variable(name="y", bounds=[-1, 1])
-    problem = cp.Problem(cp.Minimize(y * cp.abs(free - 1) + cp.abs(free) * 2 * y * y))
-    with pytest.raises(bs.InputError, match=r"'abs\(free.*so bounds on free would help"):
-        problem.solve(method="bilinsoc", engine="native")

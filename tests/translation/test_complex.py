@@ -102,3 +102,16 @@ def test_a_hermitian_variable_comes_back_hermitian():
     assert problem.solve(method="bilinsoc", engine="native") == pytest.approx(least, abs=1e-5)
     assert (X.value == X.value.conj().T).all() and X.value[0, 1].imag != 0
     assert problem.constraints[0].dual_value == pytest.approx(C - least * np.eye(2), abs=1e-3)
+
+
+def test_rounding_error_in_an_imaginary_part_is_no_equation():
+    p = cp.Variable(2, nonneg=True)
+    mixed = np.array([[1 + 3e-16j, 2 + 1e-16j], [1j, -1j]]) @ p
+    problem = cp.Problem(cp.Minimize(p[0]), [mixed == np.array([3 - 2e-16j, 0])])
+    assert problem.solve(method="bilinsoc", engine="native") == pytest.approx(1)
+
+
+def test_a_complex_cone_holds_the_moduli():
+    z, t = cp.Variable((2, 3), complex=True), cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.sum(t)), [cp.SOC(t, z, axis=1), z == 1 + 2j])
+    assert problem.solve(method="bilinsoc", engine="native") == pytest.approx(2 * 15**0.5, 1e-4)

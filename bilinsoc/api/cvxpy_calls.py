@@ -1,0 +1,106 @@
+"""Runs one of CVXPY's solvers within a deadline, and leaves the user's problem as it was."""
+
+import logging
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import cvxpy as cp
+from cvxpy.reductions.solution import Solution
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+
+from bilinsoc.lp.backends.conic import LARGE_MATRIX
+from bilinsoc.model.cones import matrix_order
+from bilinsoc.runtime.background import interruptibly
+from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.runtime.guest import ignoring_warnings
+from bilinsoc.translation.results import current_values
+
+log = logging.getLogger(__name__)
+
+# What each solver calls its time limit.
+_TIME_LIMITS = {
+    cp.CLARABEL: "time_limit",
+    cp.HIGHS: "time_limit",
+    cp.SCS: "time_limit_secs",
+    cp.SCIP: "limits/time",
+    cp.GUROBI: "TimeLimit",
+}
+
+
+def cvxpy_solution(
+    problem: cp.Problem, rules: str, solver: str, deadline: Deadline, keywords: dict[str, Any]
+) -> Solution | None:
+    """What CVXPY would store in the problem. None if it fails, or the deadline passes."""
+    if deadline.passed:
+        return None
+    try:
+        with ignoring_warnings():
+            copy = cp.Problem(problem.objective, problem.constraints)  # with a cache of its own
+            if rules == "qcp":
+                return _bisected(copy, solver, deadline, keywords)
+            return _solved(copy, solver, deadline, rules == "gp", keywords.get("canon_backend"))
+    except BaseException as error:  # a panic in Clarabel is not even an `Exception`
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        log.debug("CVXPY with %s failed: %r", solver, error)
+        return None
+
+
+def _solved(
+    problem: cp.Problem, solver: str, deadline: Deadline, gp: bool, backend: str | None
+) -> Solution | None:
+    data, chain, inverse = problem.get_problem_data(
+        solver, gp=gp, ignore_dpp=True, canon_backend=backend, solver_opts={}
+    )
+    orders = data["dims"].psd if solver == cp.CLARABEL and problem.variables() else []
+    if max(orders, default=0) > matrix_order(LARGE_MATRIX):
+        return None  # an interior-point method would need too much memory
+    raw = _run(
+        lambda options: chain.solve_via_data(problem, data, solver_opts=options),
+        solver,
+        data,
+        deadline,
+    )
+    return chain.invert(raw, inverse)
+
+
+def _bisected(
+    problem: cp.Problem, solver: str, deadline: Deadline, keywords: dict[str, Any]
+) -> Solution:
+    """CVXPY's bisection takes no deadline, so its solver keeps one. It sets the variables and the
+    duals as it goes, so they are put back."""
+    plain = SOLVER_MAP_CONIC[solver]
+
+    class Timed(type(plain)):  # type: ignore[misc]
+        def name(self) -> str:
+            return f"TIMED_{solver}"
+
+        def solve_via_data(self, data: dict[str, Any], *_: Any, **__: Any) -> Any:
+            return _run(partial(plain.solve_via_data, data, False, False), solver, data, deadline)
+
+    leaves = [*problem.variables(), *(d for c in problem.constraints for d in c.dual_variables)]
+    before = current_values(tuple(leaves))
+    try:
+        ends = {name: keywords[name] for name in ("low", "high") if name in keywords}
+        problem.solve(solver=Timed(), qcp=True, **ends)
+        solution = problem.solution
+        return Solution(solution.status, problem.value, solution.primal_vars, {}, {})
+    finally:
+        for leaf in leaves:
+            leaf.save_value(before.get(leaf), sparse_path=True)
+
+
+def _run(
+    call: Callable[[dict[str, Any]], Any], solver: str, data: dict[str, Any], deadline: Deadline
+) -> Any:
+    """A solver's raw result, from a call that takes its options. `TimeoutError` at the deadline."""
+    seconds, options = deadline.remaining, {}
+    if solver in _TIME_LIMITS and seconds < math.inf:
+        options[_TIME_LIMITS[solver]] = seconds
+    for weights in getattr(data.get("dims"), "pnd", ()):
+        weights[-1] = 1 - sum(weights[:-1])  # Clarabel panics unless their sum is 1 to the last bit
+    if seconds == 0 or (raw := interruptibly(lambda: call(options), deadline)) is None:
+        raise TimeoutError
+    return raw
