@@ -7,14 +7,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 from bilinsoc.errors import InputError
 from bilinsoc.formats.faults import FileError, quoted
 from bilinsoc.formats.lp.reader import read_lp
 from bilinsoc.formats.model_file import ModelFile
 from bilinsoc.formats.mps.reader import read_mps
-from bilinsoc.formats.nl.reader import NlFile, read_nl
+from bilinsoc.formats.nl.reader import read_nl
 from bilinsoc.formats.osil.reader import read_osil
 from bilinsoc.formats.paths import PathLike, as_path, extension, shown
 from bilinsoc.formats.qplib import read_qplib
@@ -23,8 +22,6 @@ from bilinsoc.model.problem import Problem
 from bilinsoc.runtime.guest import Guest
 
 log = logging.getLogger(__name__)
-
-Contents = TypeVar("Contents", bound=ModelFile)
 
 # The formats that are always text.
 _READERS: dict[str, Callable[[str], ModelFile]] = {
@@ -69,17 +66,9 @@ def read(path: PathLike) -> Problem:
 
 def read_model(path: PathLike) -> ModelFile:
     """As `read`, with all that the file tells about the model, such as its start."""
-    return _reported(read_file, as_path(path))
-
-
-def read_ampl(file: Path) -> NlFile:
-    """An .nl file of any name, with the header that a solver's answer to it must repeat."""
-    return _reported(_read_nl, file)
-
-
-def _reported(reader: Callable[[Path], Contents], file: Path) -> Contents:
+    file = as_path(path)
     with Guest(), naming_the_file(file):
-        contents = reader(file)
+        contents = read_file(file)
     for doubt in contents.doubts:
         log.warning("%s", _placed(doubt, file))
     return contents
@@ -122,10 +111,6 @@ def read_file(file: Path) -> ModelFile:
             raise
         raise FileError(f"the content looks like a {likely} file; rename it to match") from None
     return _with_doubt_of_names(contents, text, guesses) if guesses else contents
-
-
-def _read_nl(file: Path) -> NlFile:
-    return read_nl(read_bytes(file), file)
 
 
 def _with_doubt_of_names(contents: ModelFile, text: str, guesses: set[str]) -> ModelFile:

@@ -21,6 +21,9 @@ LARGEST_PULLED = 1e6
 # Two sums are multiples of each other if their coefficients are, to this share: a few roundings.
 PROPORTIONAL = 1e-15
 
+# The least positive number to this power is below 1e-12.
+TINY_EXPONENT = 0.04
+
 _EVEN = ("abs", "cos", "cosh")
 _ODD = ("sin", "tan", "sinh", "tanh", "asin", "atan", "asinh", "atanh", "erf")
 
@@ -30,7 +33,7 @@ class Algebra:
 
     def __init__(self, bounds: Callable[[int], Range]) -> None:
         self.graph = Graph()
-        self.ranges = Ranges(self.graph, bounds)
+        self.ranges = Ranges(bounds)
         self.conditions = Conditions()
         self.copied = 0  # terms and factors taken over from an operand
         self._representatives: dict[object, Node] = {}
@@ -86,21 +89,23 @@ class Algebra:
         return self.graph.apply(name, *sorted(operands, key=lambda operand: operand.number))
 
     def variable_power(self, base: Node, exponent: Node) -> Node:
-        """base^exponent, as exp(exponent·log base)."""
-        least, most = self.ranges[exponent]
+        """base^exponent, as exp(exponent·log base).
+
+        0^y has a value, though log 0 has none. So a base that can be 0 is raised by the least
+        positive number, whose powers are as good as 0 unless y is tiny.
+        """
+        (lower, upper), (least, most) = self.ranges[base], self.ranges[exponent]
         if least == most:
             return self.product([(base, least)])
-        lower = self.ranges[base][0]
-        may_be_whole = most - least >= 1 or math.ceil(least) <= most
-        if lower < 0 and may_be_whole:
+        if upper <= 0 or (lower < 0 and (most - least >= 1 or math.ceil(least) <= most)):
             raise FileError(
-                "a power with a variable exponent has a base that the bounds allow to be "
-                "negative; make the base a variable whose lower bound is 0 or more"
+                "the base of a power with a variable exponent must not be negative or always 0; "
+                "make it a variable whose lower bound is 0 or more"
             )
-        if lower <= 0:  # 0^y has a value, which the least positive number gives as well
-            base = self.sum([(base, 1.0)], sys.float_info.min)
-        log = self.function("log", base)
-        return self.function("exp", self.product([(exponent, 1.0), (log, 1.0)]))
+        split = least / 2 if lower <= 0 < least < TINY_EXPONENT else 0.0  # base^split is 0 at 0
+        log = self.function("log", self.sum([(base, 1.0)], sys.float_info.min * (lower <= 0)))
+        rest = self.product([(self.sum([(exponent, 1.0)], -split), 1.0), (log, 1.0)])
+        return self.product([(self.function("exp", rest), 1.0), (base, split)])
 
     def representative(self, node: Node) -> tuple[float, Node]:
         """A scale and a node whose product is this node. All multiples of it get the same node."""

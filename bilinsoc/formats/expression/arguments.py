@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from bilinsoc.formats.expression.algebra import Algebra
 from bilinsoc.formats.expression.domains import Conditions
-from bilinsoc.formats.expression.graph import Items, Node
+from bilinsoc.formats.expression.graph import FUNCTIONS, Items, Node
 from bilinsoc.model.curve import Curve, X
 
 # A curve is evaluated over many intervals at each node of a search. An expression of more
@@ -79,6 +79,10 @@ class Arguments:
                 curves[node] = self._product(node, curves, covered)
             else:
                 curves[node] = curves[node.operands[0]].apply(node.op)
+        parts: set[Curve] = set()  # a log that became part of an entropy is not among them
+        curves[root].fold(lambda part, _: parts.add(part))
+        for node in [node for node, curve in curves.items() if curve in parts and curve is not X]:
+            if node.op in FUNCTIONS:
                 covered.add_function(node.op, node.operands[0])
         return curves[root]
 
@@ -109,7 +113,9 @@ class Arguments:
             for factor in [factor for factor, power in exponents.items() if power == 1]:
                 multiple, other = self._algebra.representative(factor)
                 if other is inner and factor is not log and log in exponents:
-                    above.append(-multiple / scale * curves[log.operands[0]].apply("entr"))
+                    entropy = curves[log.operands[0]].apply("entr")
+                    above.append(_sum([(entropy, -multiple / scale)], 0.0))
+                    covered.add_power(log.operands[0], 0.5)
                     del exponents[log], exponents[factor]
                     break
         for factor, exponent in exponents.items():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bilinsoc.formats.expression.graph import Node
+from bilinsoc.formats.expression.graph import Graph, Node
 from bilinsoc.formats.expression.ranges import DOMAINS, Ranges
 
 # A node, and "nonzero", "nonnegative", or the name of a function in whose domain it must be.
@@ -52,6 +52,14 @@ def always_holds(condition: Condition, ranges: Ranges) -> bool:
         return lower >= 0
     least, most = DOMAINS[kind]
     return least < lower and upper < most
+
+
+def partial_node(condition: Condition, graph: Graph) -> Node:
+    """A node that has a value exactly where the condition holds."""
+    node, kind = condition
+    if kind in DOMAINS:
+        return graph.node(kind, (node,))
+    return graph.node("product", (node,), (-1.0 if kind == "nonzero" else 0.5,))
 
 
 def _follows_from_factors(condition: Condition) -> bool:

@@ -32,7 +32,8 @@ class Program:
     def of(cls, roots: Sequence[Node]) -> "Program":
         nodes = reached(roots)
         places = {node: place for place, node in enumerate(nodes)}
-        starts, operands, weights = [0], [], []
+        weights: list[float] = []
+        starts, operands = [0], []
         for node in nodes:
             own = [node.index] if node.op == "variable" else [places[n] for n in node.operands]
             operands += own

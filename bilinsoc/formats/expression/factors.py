@@ -83,7 +83,8 @@ class Products:
     def _counts(self) -> Counter[Factors]:
         counts: Counter[Factors] = Counter()
         for node in [node for node in self._graph.nodes if node.op == "product"]:
-            if len(factors := self.factors(node)) <= MOST_FACTORS:
+            is_short = len(node.operands) <= 2 * MOST_FACTORS
+            if is_short and len(factors := self.factors(node)) <= MOST_FACTORS:
                 counts.update([*_parts(factors, 2), factors])
         return counts
 

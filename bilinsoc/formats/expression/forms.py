@@ -10,7 +10,7 @@ from bilinsoc.formats.expression.convex_sides import ConvexSides
 from bilinsoc.formats.expression.domains import Conditions
 from bilinsoc.formats.expression.factors import Products
 from bilinsoc.formats.expression.graph import Node
-from bilinsoc.formats.expression.separation import LONGEST_SPREAD, Separation
+from bilinsoc.formats.expression.separation import LONGEST_SPREAD, Separation, Terms
 
 # No atom, one, or the two of a product, with their coefficient.
 Form = dict[tuple[Node, ...], float]
@@ -32,12 +32,13 @@ class Forms:
     def quadratic(self, node: Node) -> Form:
         """All the nonlinear terms in one argument become one atom, unless they are squares."""
         node = self._separation.rewritten(node)
-        alone, curved = [], []
+        alone: Terms = []
+        curved: Terms = []
         for item in node.parts("sum"):
             is_curve = self.arguments[item[0]].degree > 1
             joins = is_curve and not self.is_kink(item[0]) and not self.cones[item[0]]
             (curved if joins else alone).append(item)
-        parts = [({(): 1.0}, node.constant)]
+        parts: list[tuple[Form, float]] = [({(): 1.0}, node.constant)]
         for group in self.arguments.groups(curved):
             if all(self.arguments[term].degree == 2 for term, _ in group):
                 alone += group

@@ -1,7 +1,7 @@
 """Expressions as a graph, in which equal subexpressions are one node."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -185,13 +185,13 @@ class Graph:
         self.nodes.append(node)
 
 
-def reached(roots: Iterable[Node]) -> list[Node]:
-    """The roots and all that they are made of, each after its operands."""
+def reached(roots: Iterable[Node], done: Container[Node] = ()) -> list[Node]:
+    """The roots and all that they are made of, each after its operands. It stops at `done`."""
     found = list(dict.fromkeys(roots))
     seen = set(found)
     for node in found:
         for operand in node.operands:
-            if operand not in seen:
+            if operand not in seen and operand not in done:
                 seen.add(operand)
                 found.append(operand)
     return sorted(found, key=lambda node: node.number)

@@ -66,10 +66,10 @@ class Expressions:
             return self.logic.judged(self._named(given))
         plain, lowering = model.problem(), Lowering(model, algebra)
         self._state(normal, lowering)
-        lowering.keep_domains(conditions)
-        lowering.state_kinks(self.logic)
-        source = self._written_model(plain, written, lowering.variables)
-        return self.logic.judged(lowering.completed(self._named(given)).with_source(source))
+        lowering.finish(conditions, self.logic)
+        problem = lowering.additions.completed(self._named(given))
+        source = self._written_model(plain, written, lowering.additions.variables)
+        return self.logic.judged(problem.with_source(source))
 
     def _normal(self, written: dict[int, Node], algebra: Algebra) -> dict[int, Node]:
         normal_form, normal = NormalForm(algebra, written.values(), self.graph.written_size), {}

@@ -10,6 +10,8 @@ DEEPEST = 4  # levels of operations that are written out
 
 def name_of(node: Node, names: Sequence[str]) -> str:
     """`names` are those of the model's variables. The result has no spaces unless they do."""
+    if node.is_number:
+        return "constant"
     text = _text(node, names, DEEPEST)
     if text is not None:
         return f"({text})" if node.op in ("sum", "product") else text
@@ -47,7 +49,8 @@ def _sum(node: Node, parts: list[str]) -> str:
 
 
 def _product(node: Node, parts: list[str]) -> str:
-    above, below = [], []
+    above: list[str] = []
+    below: list[str] = []
     for (factor, exponent), part in zip(node.items(), parts, strict=True):
         base = f"({part})" if factor.op in ("sum", "product") else part
         power = base if abs(exponent) == 1 else f"{base}^{abs(exponent):.4g}"

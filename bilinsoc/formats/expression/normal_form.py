@@ -6,10 +6,12 @@ from collections.abc import Iterable
 from bilinsoc.formats.expression.algebra import Algebra
 from bilinsoc.formats.expression.graph import Node, reached
 
-# A sum that uses another copies its terms, and a chain of shared sums would so take quadratic time.
-FREE_COPIES = 200_000  # this many are always allowed: a fraction of a second
-COPIES_PER_NODE = 10  # and this many for each node of the file
-LONG = 16  # after that, a sum or a product of more operands is "held": it gets a variable
+# A sum that uses another copies its terms, so a chain of shared sums would take quadratic time.
+# Once there have been too many copies, a long sum or product is "held": it gets a variable instead.
+LONG = 16  # operands
+FREE_COPIES = 20_000  # are never too many: they take a fraction of a second
+COPIES_PER_NODE = 1  # more are allowed for each node of the file
+QUADRATIC_FACTOR = 20  # times as many are allowed of a quadratic, which should get no variable
 
 
 class NormalForm:
@@ -78,6 +80,7 @@ class NormalForm:
 
     def _held(self, node: Node) -> Node:
         inner = node.operands[0] if node.is_multiple or node.op == "exp" else node
-        if len(inner.operands) > LONG and self._algebra.copied > self._allowance:
+        allowance = self._allowance * (QUADRATIC_FACTOR if node.degree <= 2 else 1)
+        if len(inner.operands) > LONG and self._algebra.copied > allowance:
             return self._algebra.graph.node("held", (node,))
         return node

@@ -15,13 +15,13 @@ MANY_TERMS = 32
 
 def term_count(node: Node) -> int:
     """How many terms `multiply_out` would add. A short square of a sum has very many."""
-    return sum(len(left) * len(right) for _, left, right in _products(node))
+    return sum(len(left) * len(right) for _, left, right in affine_products(node))
 
 
 def multiply_out(node: Node, model: Builder, row: int) -> tuple[Affine, float]:
     """Add the node's terms to a row. Returns the linear ones, and the constant, which is left."""
     linear: Affine = {LINEAR: node.constant}
-    for scale, left, right in _products(node):
+    for scale, left, right in affine_products(node):
         left_shift, right_shift = left.pop(LINEAR, 0.0), right.pop(LINEAR, 0.0)
         linear[LINEAR] += scale * (left_shift * right_shift)
         for shift, factor in ((right_shift, left), (left_shift, right)):
@@ -36,7 +36,7 @@ def multiply_out(node: Node, model: Builder, row: int) -> tuple[Affine, float]:
     return linear, constant
 
 
-def _products(node: Node) -> Iterator[tuple[float, Affine, Affine]]:
+def affine_products(node: Node) -> Iterator[tuple[float, Affine, Affine]]:
     """Each term as its coefficient and two affine factors, of which the second may be 1."""
     for term, scale in node.parts("sum"):
         if term.op == "variable":

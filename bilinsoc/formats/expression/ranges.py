@@ -7,7 +7,7 @@ covers the points at which the expression has a value.
 import math
 from collections.abc import Callable, Iterable
 
-from bilinsoc.formats.expression.graph import Graph, Items, Node, function_value
+from bilinsoc.formats.expression.graph import Items, Node, function_value, reached
 
 Range = tuple[float, float]
 
@@ -27,16 +27,17 @@ DOMAINS = {
 
 
 class Ranges:
-    """`ranges[node]` for any node of a graph that may still grow."""
+    """`ranges[node]` for any normal node. `bounds` gives a variable's from its index."""
 
-    def __init__(self, graph: Graph, bounds: Callable[[int], Range]) -> None:
-        self._graph, self._bounds = graph, bounds
-        self._known: list[Range] = []
+    def __init__(self, bounds: Callable[[int], Range]) -> None:
+        self._bounds = bounds
+        self._known: dict[Node, Range] = {}
 
-    def __getitem__(self, node: Node) -> Range:
-        while len(self._known) <= node.number:
-            self._known.append(self._range(self._graph.nodes[len(self._known)]))
-        return self._known[node.number]
+    def __getitem__(self, root: Node) -> Range:
+        if root not in self._known:
+            for node in reached([root], self._known):
+                self._known[node] = self._range(node)
+        return self._known[root]
 
     def sign(self, node: Node) -> int:
         """1 if the node is never negative, −1 if it is never positive, and otherwise 0."""
@@ -52,7 +53,8 @@ class Ranges:
                 return _total([*terms, (node.constant, node.constant)])
             case "product":
                 (lower, upper), (least, most) = self._product(node.items()), self._average(node)
-                return max(lower, least), min(upper, most)
+                lower, upper = max(lower, least), min(upper, most)
+                return (lower, upper) if lower <= upper else EVERYTHING  # it has no value at all
             case "min" | "max" | "held":
                 lowers, uppers = zip(*(self[operand] for operand in node.operands), strict=True)
                 choose = min if node.op == "min" else max
@@ -113,8 +115,12 @@ def _total(terms: Iterable[Range]) -> Range:
 
 
 def _times(first: Range, second: Range) -> Range:
-    corners = [_rounded_product(a, b) for a in set(first) for b in set(second)]
-    return min(lower for lower, _ in corners), max(upper for _, upper in corners)
+    if first == (1, 1) or second == (1, 1):
+        return second if first == (1, 1) else first
+    if first[0] >= 0 and second[0] >= 0:
+        return _rounded_product(first[0], second[0])[0], _rounded_product(first[1], second[1])[1]
+    lowers, uppers = zip(*(_rounded_product(a, b) for a in first for b in {*second}), strict=True)
+    return min(lowers), max(uppers)
 
 
 def _rounded_product(a: float, b: float) -> Range:

@@ -1,26 +1,20 @@
 """From an .nl file to a `Problem`, whose first variables and rows are the file's."""
 
 import math
-from dataclasses import dataclass
 from pathlib import Path
 
 from bilinsoc.formats.builder import LINEAR, OBJECTIVE, Builder, check_range
 from bilinsoc.formats.expression.model import Expressions
 from bilinsoc.formats.faults import FileError
 from bilinsoc.formats.model_file import ModelFile
-from bilinsoc.formats.nl.header import LINES, Header, split
+from bilinsoc.formats.nl.header import LINES, split
 from bilinsoc.formats.nl.integers import integer_variables
 from bilinsoc.formats.nl.names import read_names
 from bilinsoc.formats.nl.segments import Entries, Segments
 from bilinsoc.formats.nl.streams import BinaryStream, Stream, TextStream
 
 
-@dataclass(frozen=True, kw_only=True)
-class NlFile(ModelFile):
-    header: Header
-
-
-def read_nl(data: bytearray, path: Path) -> NlFile:
+def read_nl(data: bytearray, path: Path) -> ModelFile:
     """The model with these bytes. The files of names are looked for beside `path`."""
     header, body = split(data)
     stream: Stream
@@ -46,12 +40,11 @@ def read_nl(data: bytearray, path: Path) -> NlFile:
             name, variable, *_linear_body(file, expressions, row, name)
         )
     problem = expressions.problem()
-    return NlFile(
+    return ModelFile(
         problem,
         doubts=tuple(doubts),
         start={model.names[variable]: value for variable, value in file.start.items()} or None,
         added=len(problem.names) - header.variables,
-        header=header,
     )
 
 
