@@ -10,18 +10,19 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy import constraints as kinds
+from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.wraps import nsd_wrap, psd_wrap, symmetric_wrap
 from cvxpy.atoms.atom import Atom
 from cvxpy.reductions.complex2real.canonicalizers import CANON_METHODS
 from cvxpy.transforms.indicator import indicator
 
-from bilinsoc.model.arrays import EPSILON
+from bilinsoc.model.arrays import EPSILON, Vector
 from bilinsoc.translation.columns import Columns, Parts, mentions
 from bilinsoc.translation.naming import refusal
+from bilinsoc.translation.tape import Recorder
 from bilinsoc.translation.variables import nodes
 
-# A part this much smaller than its number is rounding error, as on the diagonal of U @ D @ U.H.
-# Kept, it would give a complex equation a row of pure noise, which no point meets exactly.
+# A value below this share of the size of its terms is rounding error.
 NOISE = 16 * EPSILON
 
 
@@ -45,6 +46,36 @@ def in_real_parts(problem: cp.Problem, columns: Columns) -> cp.Problem:
         if sign and variable.id in columns.parts:
             constraints.append(sign * _as_real_matrix(columns.parts[variable.id]) >> 0)
     return cp.Problem(objective, [*constraints, *mentions(columns.layout.variables)])
+
+
+def with_squared_modulus(constraint: cp.Constraint) -> cp.Constraint:
+    """r ≤ |z| or r = |z|, for constant r > 0, with r and |z|²/r as its sides instead.
+
+    That needs no variable for |z|, so the model may stay quadratic, where the SDP relaxes it best.
+    """
+    if (found := least_modulus(constraint)) is None or found[2] != 1:
+        return constraint
+    z, least, _ = found
+    size = cp.multiply(1 / least, cp.square(cp.abs(z)))
+    return type(constraint)(cp.Constant(least), size).set_label(constraint.label)
+
+
+def least_modulus(constraint: cp.Constraint) -> tuple[cp.Expression, Vector, int] | None:
+    """z, r and p, if the constraint is r ≤ |z|ᵖ or r = |z|ᵖ, for a complex affine z, a constant
+    r > 0, and p = 1 or 2."""
+    if type(constraint) not in (kinds.Inequality, kinds.Equality) or not constraint.size:
+        return None
+    is_equation = type(constraint) is kinds.Equality
+    for limit, size in (constraint.args, constraint.args[::-1])[: 1 + is_equation]:
+        is_square = isinstance(size, cp.Power) and size.p.value == 2
+        modulus = size.args[0] if is_square else size
+        if not isinstance(modulus, cp.abs) or not limit.is_constant() or limit.is_complex():
+            continue
+        (z,), least = modulus.args, limit.value
+        is_known = least is not None and not sp.issparse(least)
+        if is_known and z.is_complex() and z.is_affine() and np.all((least > 0) & (least < np.inf)):
+            return z, np.asarray(least, dtype=float), 1 + is_square
+    return None
 
 
 class _Splitter:
@@ -79,7 +110,8 @@ class _Splitter:
         if isinstance(constraint, kinds.Equality | kinds.Zero):
             if any(im is not None for _, im in args):
                 re, im = _filled(self.parts(constraint.expr), constraint.shape)
-                return cp.vstack([cp.vec(re, order="C"), cp.vec(im, order="C")]) == 0
+                parts = re, _without_noise(re, im)
+                return cp.vstack([cp.vec(part, order="C") for part in parts]) == 0
         elif isinstance(constraint, kinds.PSD):
             return _as_real_matrix(args[0]) >> 0
         elif isinstance(constraint, kinds.SOC):
@@ -112,9 +144,27 @@ class _Splitter:
         value = leaf.value if leaf.sparse_idx is None else leaf.value_sparse
         if value is None:
             raise refusal(leaf, self.place, f"parameter {leaf.name()} has no value; set its .value")
-        value = sp.csr_array(value) if sp.issparse(value) else np.asarray(value)
-        re, im = (part * (abs(part) > NOISE * abs(value)) for part in (value.real, value.imag))
-        return cp.Constant(re) if abs(re).sum() != 0 else None, cp.Constant(im)
+        real = cp.Constant(value.real) if np.sum(abs(value.real)) != 0 else None
+        return real, cp.Constant(value.imag)
+
+
+def _without_noise(re: cp.Expression, im: cp.Expression) -> cp.Expression:
+    """The imaginary part of an equation, less the entries that are only rounding error.
+
+    The trace of a product of Hermitian matrices has such a part, and as a row it can exclude every
+    point. To drop one only relaxes the model, and the judge still sees the whole equation.
+    """
+    if not all(issubclass(atom, AffAtom) for atom in im.atoms()):
+        return im  # one sample tells whether a polynomial is zero, but not whether pos(x − 5) is
+    recorder, rng = Recorder(lambda *_: None), np.random.default_rng(0)
+    first, second = (recorder.dense(recorder.slot(part)) for part in (re, im))
+    variables = re.variables() + im.variables()
+    values = recorder.tape.values(
+        {recorder.inputs[v.id]: rng.uniform(1, 2, v.shape) for v in variables}
+    )
+    sizes = recorder.tape.sizes(values)
+    is_noise = abs(values[second]) < NOISE * (sizes[first] + sizes[second])
+    return cp.multiply(1.0 * ~is_noise, im) if is_noise.any() else im
 
 
 def _is_unchanged(node: Atom | cp.Constraint, args: list[Parts]) -> bool:

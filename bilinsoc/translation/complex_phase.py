@@ -21,6 +21,7 @@ from scipy.linalg import null_space
 
 from bilinsoc.model.arrays import Vector
 from bilinsoc.translation.columns import Columns
+from bilinsoc.translation.complex_parts import least_modulus
 from bilinsoc.translation.tape import PRODUCTS, Recorder
 from bilinsoc.translation.translate import is_dcp
 
@@ -100,21 +101,8 @@ def _kept_from_zero(problem: cp.Problem) -> list[tuple[cp.Expression, float]]:
 
     They are the best anchors: zero has no phase to fix, and on the real axis the limit is linear.
     """
-    found = []
-    for constraint in problem.constraints:
-        if type(constraint) not in (kinds.Inequality, kinds.Equality):
-            continue
-        is_equation = type(constraint) is kinds.Equality
-        for limit, size in (constraint.args, constraint.args[::-1])[: 1 + is_equation]:
-            is_square = isinstance(size, cp.Power) and size.p.value == 2
-            modulus = size.args[0] if is_square else size
-            if not isinstance(modulus, cp.abs) or not modulus.args[0].is_affine() or not size.size:
-                continue
-            if limit.is_constant() and limit.is_real() and limit.value is not None:
-                least = float(cp.vec(limit, order="C")[0].value)
-                if 0 < least < np.inf:
-                    found.append((modulus.args[0], least**0.5 if is_square else least))
-    return found
+    found = filter(None, map(least_modulus, problem.constraints))
+    return [(z, float(least.flat[0]) ** (1 / power)) for z, least, power in found]
 
 
 class _Windings:

@@ -7,7 +7,7 @@ from bilinsoc.model.problem import Problem
 from bilinsoc.runtime.guest import Guest, ignoring_warnings
 from bilinsoc.translation import translate
 from bilinsoc.translation.columns import Columns
-from bilinsoc.translation.complex_parts import in_real_parts, is_complex
+from bilinsoc.translation.complex_parts import in_real_parts, is_complex, with_squared_modulus
 from bilinsoc.translation.complex_phase import free_phases
 from bilinsoc.translation.source import source_of
 
@@ -58,4 +58,5 @@ def _real(problem: cp.Problem, columns: Columns, fix_phases: bool) -> cp.Problem
         return problem
     with ignoring_warnings():  # CVXPY has warned of the user's expressions once already
         fixed = free_phases(problem, columns).constraints() if fix_phases else []
-        return in_real_parts(cp.Problem(problem.objective, problem.constraints + fixed), columns)
+        constraints = [*map(with_squared_modulus, problem.constraints), *fixed]
+        return in_real_parts(cp.Problem(problem.objective, constraints), columns)

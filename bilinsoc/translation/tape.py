@@ -21,6 +21,7 @@ from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.lin_ops.lin_utils import get_id
 from cvxpy.transforms.indicator import indicator
 
+from bilinsoc.errors import InputError
 from bilinsoc.model.arrays import EPSILON
 
 # The slot of each expression, by its id. The expression is kept so that no other takes that id.
@@ -194,6 +195,8 @@ class Recorder:
 
 def _frozen_value(leaf: cp.Expression) -> Any:
     value = leaf.value if leaf.sparse_idx is None else leaf.value_sparse
+    if value is None:
+        raise InputError(f"parameter {leaf.name()} has no value; set its .value")
     if np.iscomplexobj(value) and not leaf.is_complex():
         value = value.real
     if sp.issparse(value):

@@ -115,3 +115,17 @@ def test_a_complex_cone_holds_the_moduli():
     z, t = cp.Variable((2, 3), complex=True), cp.Variable(2)
     problem = cp.Problem(cp.Minimize(cp.sum(t)), [cp.SOC(t, z, axis=1), z == 1 + 2j])
     assert problem.solve(method="bilinsoc", engine="native") == pytest.approx(2 * 15**0.5, 1e-4)
+
+
+def test_limits_on_moduli_leave_a_model_quadratic():
+    w = cp.Variable(2, complex=True)
+    limits = [cp.abs(A @ w) >= np.array([0.5, 2]), cp.abs(w[1]) == 3]
+    model = bs.from_cvxpy(cp.Problem(cp.Minimize(cp.sum_squares(w)), limits))
+    assert len(model.names) == 4 and not len(model.cones)
+    problem = cp.Problem(cp.Minimize(0), limits)
+    columns = Columns.of(problem)
+    phases = free_phases(problem, columns)
+    for point in np.random.default_rng(3).normal(size=(40, 4)):
+        point[1::2] *= 3 / np.linalg.norm(point[1::2])
+        turned = phases.turned(point, columns)
+        assert model.holds(turned) == (model.source.objective(point) is not None)
