@@ -1,12 +1,15 @@
 """Turns a finished draft into a `Problem`."""
 
+from itertools import compress
+
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.model.arrays import Indices, Vector
+from bilinsoc.model.arrays import Indices, Mask, Vector
 from bilinsoc.model.cones import Cones
+from bilinsoc.model.functions import Functions
 from bilinsoc.model.problem import Problem, Sense
-from bilinsoc.translation.draft import ConeBatch, Draft
+from bilinsoc.translation.draft import ConeBatch, Draft, Function
 from bilinsoc.translation.naming import entry_names
 from bilinsoc.translation.polynomial import (
     FIRST_PRODUCT,
@@ -17,19 +20,26 @@ from bilinsoc.translation.polynomial import (
 from bilinsoc.translation.rows import split_bounds
 
 
-def assembled(draft: Draft, names: tuple[str, ...], objective: Polynomial, sense: Sense) -> Problem:
-    """The model, whose first variables have these names."""
+def assembled(
+    draft: Draft,
+    names: tuple[str, ...],
+    objective: Polynomial,
+    sense: Sense,
+    kept: Mask | None = None,
+) -> Problem:
+    """The model, whose first variables have these names. Only the `kept` columns may be in use."""
     rows, lower, upper = split_bounds(draft.conditions, draft.box[:, 1:])
+    kept = np.ones(draft.width, dtype=bool) if kept is None else kept
+    places, n, m = kept.cumsum() - 1, int(kept.sum()), rows.body.size
     # One table gives the rows, the objective and the cones the same list of products.
     table = chain([rows.body, objective, *(batch.body for batch in draft.cones)])
-    matrix, products = _matrix(table, draft.width)
-    offset, n, m = table.constants(), draft.width, rows.body.size
-    costs = matrix[m : m + 1].toarray()[0]
+    matrix, products = coefficient_matrix(table, places, n)
+    offset, costs = table.constants(), matrix[m : m + 1].toarray()[0]
     return Problem(
-        names=(*names, *entry_names(draft.added, taken=names)),
-        lower=lower,
-        upper=upper,
-        integer=np.array(draft.integer, dtype=bool),
+        names=tuple(compress((*names, *entry_names(draft.added, taken=names)), kept)),
+        lower=lower[kept],
+        upper=upper[kept],
+        integer=np.array(draft.integer, dtype=bool)[kept],
         products=products,
         row_names=rows.names,
         linear=matrix[:m, :n],
@@ -41,20 +51,35 @@ def assembled(draft: Draft, names: tuple[str, ...], objective: Polynomial, sense
         constant=offset[m],
         sense=sense,
         cones=_cones(draft.cones, matrix[m + 1 :], offset[m + 1 :]),
+        functions=_functions(list(draft.functions.values()), places),
     )
 
 
-def _matrix(table: Polynomial, width: int) -> tuple[sp.csr_array, Indices]:
-    """A vector's coefficients on the variables and then on the products, and those products."""
+def coefficient_matrix(
+    table: Polynomial, places: Indices, width: int
+) -> tuple[sp.csr_array, Indices]:
+    """A vector's coefficients on the variables and then on the products, and those products.
+
+    `places` gives each of the draft's columns its place among the `width` variables.
+    """
     is_product, varies = table.monomials >= FIRST_PRODUCT, table.monomials > 0
     monomials, numbers = np.unique(table.monomials[is_product], return_inverse=True)
-    columns = table.monomials - 1
+    columns = np.append(-1, places)[np.where(is_product, 0, table.monomials)]
     columns[is_product] = width + numbers
     matrix = sp.csr_array(
         (table.coefficients[varies], (table.entries[varies], columns[varies])),
         shape=(table.size, width + monomials.size),
     )
-    return matrix, factor_columns(monomials)
+    return matrix, places[factor_columns(monomials)]
+
+
+def _functions(functions: list[Function], places: Indices) -> Functions:
+    return Functions.of(
+        places[[each.argument for each in functions]],
+        places[[each.result for each in functions]],
+        [each.curve for each in functions],
+        names=entry_names([(each.name, ()) for each in functions]),
+    )
 
 
 def _cones(batches: list[ConeBatch], rows: sp.csr_array, offset: Vector) -> Cones:

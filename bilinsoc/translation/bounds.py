@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from bilinsoc.lp.program import LinearProgram
 from bilinsoc.model.arrays import EPSILON, Mask, Vector
+from bilinsoc.tightening.propagation import Propagator
+from bilinsoc.translation.assembly import coefficient_matrix
 from bilinsoc.translation.definitions import Alias
 from bilinsoc.translation.draft import Draft, keys
-from bilinsoc.translation.intervals import OUTWARDS, narrow, propagate
 from bilinsoc.translation.polynomial import Polynomial, chain, constant, difference
 from bilinsoc.translation.rows import Rows, split_bounds
 from bilinsoc.translation.scope import Scope
+from bilinsoc.translation.spans import OUTWARDS, known, narrow
 
 # Each round takes bounds up through the atoms, along the rows, and down to the atoms' arguments.
 ROUNDS = 2
@@ -20,13 +23,13 @@ def implied_box(scope: Scope) -> Vector:
     rows, box[0, 1:], box[1, 1:] = split_bounds(scope.draft.conditions, box[:, 1:])
     _bound_aliases(scope, rows, box)
     limits = np.array([rows.lower, rows.upper])
-    propagate(rows.body, limits, box)
+    _propagate(rows.body, limits, box)
     for _ in range(ROUNDS):
         scope.narrow(box)
-        propagate(rows.body, limits, box)
+        _propagate(rows.body, limits, box)
         implied = [pair for each in scope.definitions if (pair := each.implied(box))]
         body = chain([rows.body, *(argument for argument, _ in implied)])
-        propagate(body, np.hstack([limits, *(ends for _, ends in implied)]), box)
+        _propagate(body, np.hstack([limits, *(ends for _, ends in implied)]), box)
     return box
 
 
@@ -43,6 +46,26 @@ def given_factors(scope: Scope) -> Mask:
             i, j = each.values.factors
             given[each.columns + 1] = each.values.count(~(given[i] & given[j])) == 0
     return given
+
+
+def _propagate(body: Polynomial, limits: Vector, box: Vector) -> None:
+    """Narrow the box in place. If no point meets the limits it stays, and the rows show that."""
+    width = box.shape[1] - 1
+    rows, pairs = coefficient_matrix(body, np.arange(width), width)
+    limits = limits - body.constants()
+    lower, upper = np.hstack([box[:, 1:], np.tile(OUTWARDS * np.inf, len(pairs))])
+    row_lower, row_upper = known(limits + OUTWARDS * EPSILON * np.abs(limits))
+    program = LinearProgram(
+        cost=np.zeros(lower.size),
+        constant=0.0,
+        lower=lower,
+        upper=upper,
+        rows=rows,
+        row_lower=row_lower,
+        row_upper=row_upper,
+    )
+    if found := Propagator(program, pairs)(lower, upper):
+        box[:, 1:] = np.array(found)[:, :width]
 
 
 def _bound_aliases(scope: Scope, rows: Rows, box: Vector) -> None:

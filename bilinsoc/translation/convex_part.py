@@ -11,11 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.lp.backends.conic import solve_conic
+from bilinsoc.lp.backends.scaled_lp import ScaledLP
 from bilinsoc.lp.convex_bound import Quadratic, convex_bound
-from bilinsoc.lp.program import Answer, Effort, Program
-from bilinsoc.lp.safe.dual_cones import into_dual_cones
-from bilinsoc.lp.safe.linear_bound import FORGIVEN
-from bilinsoc.lp.safe.safe_bound import safe_bound
+from bilinsoc.lp.program import Effort, Program
 from bilinsoc.model.arrays import Indices
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
@@ -26,12 +24,6 @@ FIRST_SUBSET, GROWTH = 60, 8
 
 # A solve costs as much as this many nonzeros, however small it is.
 OVERHEAD = 200
-
-# A point this far out may be on its way to infinity, so that only a proof counts.
-RUNAWAY = 1e7
-
-# Duals below these shares of the largest are taken for a solver's noise, in turn.
-NOISE = (0.0, 1e-9, 1e-7, 1e-5)
 
 
 class ConvexPart:
@@ -106,40 +98,22 @@ class ConvexPart:
 
 
 def _least(program: Program, above: float) -> float:
-    """A bound from the solver's duals, never from its word. It is proved wherever that can be."""
+    """A bound that the solver's duals prove, or −∞. It is ∞ if they prove infeasibility."""
     answer, size = solve_conic(program, "CLARABEL", Deadline()), program.cost.size
     if answer.row_duals is None:
         return -np.inf
     if answer.status == Status.INFEASIBLE:
-        is_empty = _cancelling_bound(replace(program, cost=np.zeros(size)), answer) > 0
-        return np.inf if is_empty else -np.inf
+        return np.inf
     if answer.status != Status.OK or answer.values is None or program.cost @ answer.values <= above:
         return -np.inf
     flat = Quadratic(sp.csr_array((size, size)), np.zeros(size))
     bound, safe = convex_bound(program, flat, answer, Deadline(), Effort())
-    if safe and bound > -np.inf:
-        return bound
-    return _cancelling_bound(program, answer) if np.abs(answer.values).max() < RUNAWAY else -np.inf
-
-
-def _cancelling_bound(program: Program, answer: Answer) -> float:
-    """The duals' bound, if on each unbounded column their terms cancel but for a tiny share.
-
-    Such a bound is exact for slightly different coefficients. A residual that is merely small, as
-    the slope of a logarithm is far out, is not forgiven.
-    """
-    assert answer.row_duals is not None
-    cones, height = program.cones, program.row_lower.size
-    duals = np.append(answer.row_duals, [] if answer.cone_duals is None else answer.cone_duals)
-    lines = abs(sp.vstack([program.rows, cones.rows], format="csr"))
-    for share in NOISE:
-        kept = np.where(np.abs(duals) > share * np.abs(duals).max(), duals, 0.0)
-        on_rows, on_cones = kept[:height], kept[height:]
-        bound = safe_bound(program, on_rows, on_cones)
-        terms = np.abs(np.append(on_rows, into_dual_cones(cones, on_cones))) @ lines
-        if bound.value > -np.inf and (bound.leaks <= FORGIVEN * terms).all():
-            return bound.value
-    return -np.inf
+    if safe or len(program.cones):
+        return bound if safe else -np.inf
+    # A vertex's duals can be corrected exactly, where the optimal points reach to infinity.
+    lp = ScaledLP(program)
+    duals = lp.solve(Deadline()).row_duals
+    return proof.value if duals is not None and (proof := lp.bound(duals)).safe else -np.inf
 
 
 def _slice(matrix: sp.csr_array | sp.csc_array, line: int) -> Indices:

@@ -1,16 +1,16 @@
-"""The model while it is being written: its columns, conditions and cones."""
+"""The model while it is being written: its columns, conditions, cones and functions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from math import prod
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from bilinsoc.model.arrays import Indices, Mask, Vector
 from bilinsoc.model.cones import matrix_order
-from bilinsoc.translation.intervals import OUTWARDS, narrow, span
+from bilinsoc.model.curve import Curve
 from bilinsoc.translation.polynomial import (
     Polynomial,
     Shape,
@@ -19,18 +19,33 @@ from bilinsoc.translation.polynomial import (
     difference,
     unknowns,
 )
+from bilinsoc.translation.spans import OUTWARDS, narrow, span
 
 Relation = Literal["<=", ">=", "=="]
 
 
 @dataclass(frozen=True, eq=False)
 class Condition:
-    """Every entry of `body` stands in this relation to zero."""
+    """Every entry of `body` stands in this relation to zero.
+
+    `aliases` has the column that each entry defines, if it is such an equation. A condition that
+    `is_domain` is dropped where the bounds imply it.
+    """
 
     name: str
     body: Polynomial
     relation: Relation
-    is_alias: bool = False
+    aliases: Indices | None = None
+    is_domain: bool = False
+
+
+class Function(NamedTuple):
+    """The column `result` is the curve of the column `argument`."""
+
+    name: str
+    argument: int
+    result: int
+    curve: Curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +78,7 @@ class Draft:
         self.integer: list[bool] = integer.tolist()
         self.conditions: list[Condition] = []
         self.cones: list[ConeBatch] = []
+        self.functions: dict[tuple[int, Curve], Function] = {}
         self._aliases: dict[bytes, int] = {}
         self._room = np.hstack([np.ones((2, 1)), np.tile(OUTWARDS * np.inf, self.width)])
 
@@ -90,6 +106,16 @@ class Draft:
         if body.size:
             self.cones.append(ConeBatch(name, body, kind, exponents))
 
+    def require_functions(
+        self, name: str, arguments: Indices, results: Indices, curves: list[Curve]
+    ) -> None:
+        """results = curves(arguments). A function that the model has already is not repeated."""
+        firsts = [
+            self.functions.setdefault((x, curve), Function(name, x, y, curve)).result
+            for x, y, curve in zip(arguments.tolist(), results.tolist(), curves, strict=True)
+        ]
+        self.require(name, difference(unknowns(results), unknowns(np.array(firsts, int))), "==")
+
     def aliased(self, name: str, array: Polynomial, chosen: Mask) -> tuple[Polynomial, Indices]:
         """The array with each chosen entry as one variable, and the entries that got a new one.
 
@@ -104,7 +130,9 @@ class Draft:
         if fresh:
             values = array.take(entries[fresh])
             added = self.new_columns(name, values.shape if len(fresh) > 1 else ()).ravel()
-            self.conditions.append(Condition(name, difference(values, unknowns(added)), "==", True))
+            self.conditions.append(
+                Condition(name, difference(values, unknowns(added)), "==", added)
+            )
             narrow(self.box, added + 1, span(values, self.box))
         kept = ~chosen[array.entries]
         replaced = collect(

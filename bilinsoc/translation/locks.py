@@ -10,8 +10,8 @@ import numpy as np
 
 from bilinsoc.model.arrays import Indices, Mask
 from bilinsoc.translation.draft import Draft
-from bilinsoc.translation.intervals import signs
 from bilinsoc.translation.polynomial import FIRST_PRODUCT, Polynomial, collect
+from bilinsoc.translation.spans import signs
 
 Flags = Mask | bool
 

@@ -1,30 +1,37 @@
 """What each atom becomes in a model that is not quadratic: a polynomial in added variables."""
 
-from collections.abc import Callable
-
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 from cvxpy.atoms.atom import Atom
 from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 
-from bilinsoc.translation import atoms, products
+from bilinsoc.model.curve import X
+from bilinsoc.translation import atoms, curved_rules, function_rules, products
 from bilinsoc.translation.atoms import Operands
-from bilinsoc.translation.curved import Curved, WholePower
-from bilinsoc.translation.definitions import Largest, Ratio, Squares
+from bilinsoc.translation.curved_rules import curved, flat_pnorm
+from bilinsoc.translation.definitions import Squares
+from bilinsoc.translation.function_rules import (
+    applied,
+    is_curved,
+    power,
+    whole_ratio,
+    with_whole_curves,
+)
+from bilinsoc.translation.largest import Largest
 from bilinsoc.translation.polynomial import (
     FIRST_PRODUCT,
     Axis,
     NotQuadraticError,
     Polynomial,
     UnsupportedError,
-    add,
     constant,
     grouped,
     side_by_side,
 )
-from bilinsoc.translation.site import Site
-from bilinsoc.translation.square_roots import cvxpy_keeps_forms_of, square_root
+from bilinsoc.translation.ratios import Ratio
+from bilinsoc.translation.site import Rule, Site
+from bilinsoc.translation.square_roots import square_root
 
 # Written out, running sums have quadratically many terms. Longer ones get a variable each.
 LONGEST_CUMSUM = 32
@@ -44,30 +51,22 @@ def apply(scope: Site, atom: Atom, args: Operands) -> Polynomial:
     if atoms.has_rule(atom):
         return atoms.apply(atom, args)
     if type(atom) in CANON_METHODS:
-        return _curved(scope, atom, args)
+        return curved(scope, atom, args)
     raise UnsupportedError(
-        f"{type(atom).__name__} is not convex, concave, piecewise linear or a ratio of "
-        "polynomials, so neither cones nor products can state it. Put one of those in its place"
+        f"{type(atom).__name__} is not convex, concave, piecewise linear or smooth, so no "
+        "cone, product or curve can state it. Put one of those in its place"
     )
-
-
-def _curved(scope: Site, atom: Atom, args: Operands, kind: type = Curved) -> Polynomial:
-    for parameter in atom.get_data() or []:
-        if isinstance(parameter, cp.Parameter):
-            atoms.parameter_value(parameter)
-    if not cvxpy_keeps_forms_of(atom):
-        raise UnsupportedError(
-            "CVXPY would drop a part of a quad_form in it. Write that with sum_squares"
-        )
-    return scope.define(kind, atom.shape, atom, args)
 
 
 def _product(scope: Site, atom: Atom, args: Operands) -> Polynomial:
     try:
-        return atoms.apply(atom, args)
+        value = atoms.apply(atom, args)
     except NotQuadraticError:
         factors = [scope.linear(arg, node) for arg, node in zip(args, atom.args, strict=True)]
-        return atoms.apply(atom, factors)
+        value = atoms.apply(atom, factors)
+    if any(arg.is_constant for arg in args):
+        return value
+    return with_whole_curves(scope, value, lambda group: group.has_product)
 
 
 def _times(scope: Site, atom: Atom, left: Polynomial, right: Polynomial) -> Polynomial:
@@ -95,7 +94,7 @@ def _cumprod(scope: Site, atom: Atom, args: Operands) -> Polynomial:
 
 def _cumsum(scope: Site, atom: Atom, args: Operands) -> Polynomial:
     is_long = grouped(args[0], atom.axis).shape[1] > LONGEST_CUMSUM
-    return _curved(scope, atom, args) if is_long else atoms.apply(atom, args)
+    return curved(scope, atom, args) if is_long else atoms.apply(atom, args)
 
 
 def _divide(scope: Site, atom: Atom, args: Operands) -> Polynomial:
@@ -103,6 +102,11 @@ def _divide(scope: Site, atom: Atom, args: Operands) -> Polynomial:
         return atoms.apply(atom, args)
     if not args[1].count(True).all():
         raise UnsupportedError("it divides by zero")
+    # A constant over a concave denominator is left to the cones.
+    if not (args[0].is_constant and atom.args[1].is_concave()):
+        whole = whole_ratio(scope, *(arg.broadcast(atom.shape) for arg in args))
+        if whole is not None:
+            return whole
     top, bottom = args[0], scope.single(args[1], atom.args[1])
     if not top.is_constant and not atom.args[1].is_affine():
         # The numerator's sign decides the denominator's side, and only a variable can carry one.
@@ -115,6 +119,8 @@ def _squares(scope: Site, atom: Atom, array: Polynomial, axis: Axis) -> Polynomi
     if array.is_constant:
         return products.sum_squares(array, axis, atom.shape)
     parts = grouped(array, axis)
+    if parts.shape[1] == 1 and is_curved(scope, parts):
+        return applied(scope, X**2, parts.reshaped(atom.shape))
     if _is_misfit_of_norms(scope, parts):
         return products.sum_squares(parts, 1, atom.shape)
     return scope.define(Squares, atom.shape, parts, False)
@@ -131,7 +137,7 @@ def _is_misfit_of_norms(scope: Site, parts: Polynomial) -> bool:
 
 def _quad_over_lin(scope: Site, atom: Atom, args: Operands) -> Polynomial:
     if not args[1].is_constant:
-        return _curved(scope, atom, args)
+        return curved(scope, atom, args)
     if (divisor := args[1].constants()[0]) <= 0:
         raise UnsupportedError("its denominator is not positive")
     return _squares(scope, atom, args[0], atom.axis).scaled(1 / divisor)
@@ -161,7 +167,7 @@ def _norm(scope: Site, atom: Atom, parts: Polynomial) -> Polynomial:
 
 def _pnorm(scope: Site, atom: Atom, args: Operands) -> Polynomial:
     if atom.p != 2:
-        return _curved(scope, atom, args)
+        return flat_pnorm(scope, atom, args)
     return _norm(scope, atom, grouped(args[0], atom.axis))
 
 
@@ -173,20 +179,7 @@ def _power(scope: Site, atom: Atom, args: Operands) -> Polynomial:
         return _squares(scope, atom, base, ())
     if p == 0.5 and (parts := scope.squared_parts(base)):
         return _norm(scope, atom, parts)
-    if p > 2 and np.log2(p).is_integer():
-        half = cp.power(cp.Variable(atom.shape), p / 2)
-        return _power(scope, half, [_squares(scope, atom, base, ())])
-    # Second-order cones suit more solvers than power cones, if they are exact.
-    power = cp.power(cp.Variable(atom.shape), p)
-    if power.approx_error:
-        power = cp.power(power.args[0], p, approx=False)
-    is_polynomial = p > 2 and p.is_integer() and not scope.is_dcp()
-    return _curved(scope, power, args, WholePower if is_polynomial else Curved)
-
-
-def _log1p(scope: Site, atom: Atom, args: Operands) -> Polynomial:
-    shifted = add([args[0], constant(1.0, ())], atom.shape)
-    return _curved(scope, cp.log(cp.Variable(atom.shape)), [shifted])
+    return power(scope, base, p)
 
 
 def _maximum(scope: Site, atom: Atom, args: Operands) -> Polynomial:
@@ -204,6 +197,8 @@ def _norm_inf(scope: Site, atom: Atom, args: Operands) -> Polynomial:
 
 
 def _abs(scope: Site, atom: Atom, args: Operands) -> Polynomial:
+    if is_curved(scope, args[0]):
+        return applied(scope, X.apply("abs"), args[0])
     flat = args[0].reshaped((args[0].size,))
     return scope.define(Largest, args[0].shape, side_by_side([flat, flat.negated()]), True)
 
@@ -213,14 +208,13 @@ def _norm1(scope: Site, atom: Atom, args: Operands) -> Polynomial:
     return rows.moved(atom.shape, rows.entries // rows.shape[1])
 
 
-Rule = Callable[[Site, Atom, Operands], Polynomial]
-
-
 def _mirrored(rule: Rule) -> Rule:
     return lambda scope, atom, args: rule(scope, atom, [arg.negated() for arg in args]).negated()
 
 
 _RULES: dict[type, Rule] = {
+    **curved_rules.RULES,
+    **function_rules.RULES,
     **dict.fromkeys((cp.multiply, MulExpression, cp.kron, cp.conv, cp.convolve), _product),
     **dict.fromkeys((cp.Power, cp.PowerApprox), _power),
     **dict.fromkeys((cp.Pnorm, cp.PnormApprox), _pnorm),
@@ -230,7 +224,6 @@ _RULES: dict[type, Rule] = {
     cp.cumprod: _cumprod,
     cp.QuadForm: _quad_form,
     cp.quad_over_lin: _quad_over_lin,
-    cp.log1p: _log1p,
     cp.abs: _abs,
     cp.norm1: _norm1,
     cp.norm_inf: _norm_inf,

@@ -82,6 +82,13 @@ class Polynomial:
         kept = terms != 0
         return Polynomial(self.shape, self.entries[kept], self.monomials[kept], terms[kept])
 
+    def only(self, chosen: Mask) -> "Polynomial":
+        """With 0 in every entry but the chosen ones."""
+        kept = chosen[self.entries]
+        return Polynomial(
+            self.shape, self.entries[kept], self.monomials[kept], self.coefficients[kept]
+        )
+
     def transposed(self) -> "Polynomial":
         return self.take(self.positions.swapaxes(-1, -2))
 

@@ -6,11 +6,10 @@ from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.problem import Problem
 from bilinsoc.tolerances import FEASIBILITY
 from bilinsoc.translation.convex_part import ConvexPart
-from bilinsoc.translation.definitions import Ratio
-from bilinsoc.translation.intervals import narrow
-from bilinsoc.translation.naming import refusal
+from bilinsoc.translation.ratios import Ratio
+from bilinsoc.translation.spans import narrow
 
-# A bound is loosened by this share, which is far more than any residual that it has forgiven.
+# A bound is loosened by this share, so that no optimum lies on it and gives it a dual value.
 MARGIN = 0.01
 
 # Bounds that only help may take solves with this many times the model's nonzeros, or this many.
@@ -24,29 +23,20 @@ def vanishing(ratios: list[Ratio], box: Vector) -> Indices:
 
 
 def bound_away_from_zero(model: Problem, factors: Indices, box: Vector) -> None:
-    """Narrow the box to one sign for each factor, up to the first for which that fails."""
-    part = ConvexPart(model)
+    """Narrow the box to one sign for each factor, as far as a limited effort can."""
+    part, wasted = ConvexPart(model), 0
     for factor in factors.tolist():
-        signs = [sign for sign in (1.0, -1.0) if (sign * box[:, factor]).max() > 0]
-        if not (found := part.least(factor - 1, signs, FEASIBILITY)):
+        if wasted > max(EFFORT * part.size, LEAST_EFFORT):
             return
+        signs = [sign for sign in (1.0, -1.0) if (sign * box[:, factor]).max() > 0]
+        before = part.work
+        if not (found := part.least(factor - 1, signs, FEASIBILITY)):
+            wasted += part.work - before
+            continue
         sign, least = found
         if least == np.inf:  # without a feasible point, every bound holds
             least = min(1.0, (sign * box[:, factor]).max())
         _raise_end(box, factor, sign, (1 - MARGIN) * least - FEASIBILITY / 2)
-
-
-def refuse_vanishing(ratios: list[Ratio], box: Vector, names: tuple[str, ...]) -> None:
-    """With both at 0, the row t·bottom = top would let the ratio take any value."""
-    failed = vanishing(ratios, box)[:1]
-    for ratio in ratios:
-        if np.isin(failed, ratio.bottom.monomials[ratio.may_be_undefined(box)]).any():
-            name = names[failed[0] - 1]
-            reason = (
-                f"the bounds and the convex constraints do not keep its denominator {name} away "
-                f"from 0. Add a constraint such as {name} >= 0.001, or multiply through by it"
-            )
-            raise refusal(ratio.origin.node, ratio.origin.place, reason)
 
 
 def bound_open_ends(model: Problem, factors: Indices, box: Vector) -> bool:

@@ -1,7 +1,7 @@
 """Expands expressions with added variables, and defines those once their locks are known."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cvxpy as cp
@@ -12,18 +12,13 @@ from cvxpy.transforms.indicator import indicator
 from bilinsoc.model.arrays import Indices, Mask, Vector
 from bilinsoc.translation import nonlinear
 from bilinsoc.translation.conditions import state_attributes, state_constraint
-from bilinsoc.translation.definitions import (
-    Alias,
-    Definition,
-    Largest,
-    Ratio,
-    Squares,
-)
-from bilinsoc.translation.draft import Draft
+from bilinsoc.translation.definitions import Alias, Definition, Squares
+from bilinsoc.translation.draft import Condition, Draft
 from bilinsoc.translation.expressions import Expander
-from bilinsoc.translation.intervals import narrow
+from bilinsoc.translation.largest import Largest
 from bilinsoc.translation.locks import Locks
 from bilinsoc.translation.naming import refusal, sketch
+from bilinsoc.translation.one_argument import Reader, Trace
 from bilinsoc.translation.polynomial import (
     FIRST_PRODUCT,
     Polynomial,
@@ -34,7 +29,9 @@ from bilinsoc.translation.polynomial import (
     constant,
     unknowns,
 )
+from bilinsoc.translation.ratios import Ratio
 from bilinsoc.translation.site import Origin
+from bilinsoc.translation.spans import narrow, signs
 from bilinsoc.translation.variables import added_columns
 
 
@@ -62,6 +59,9 @@ class Scope(Expander):
         self.locks = Locks(self.draft, self.draft.width)
         self.definitions: list[Definition] = []
         self.norms: set[int] = set()
+        # A DCP problem is all cones, so nothing in it is read as a curve.
+        is_read = origin is None and not shared.is_dcp()
+        self.reader = Reader(self.definitions, self.draft.user_width if is_read else 0)
         self._marks = len(self.draft.conditions), len(self.draft.cones)
         self._defined: dict[tuple[object, ...], Indices] = {}
         self._squares: dict[int, tuple[Squares, int]] = {}
@@ -70,14 +70,25 @@ class Scope(Expander):
         if origin:
             self.place = origin.place
 
+    @property
+    def name(self) -> str:
+        """The name for what the current node adds to the model."""
+        return self._named(self._node).name
+
     def inner(self, origin: Origin) -> "Scope":
         return Scope(self.shared, origin)
 
     def constrain(self, constraints: Iterable[cp.Constraint]) -> None:
         for constraint in constraints:
-            state_constraint(constraint, self._named(self._node).name, self)
+            state_constraint(constraint, self.name, self)
 
-    def define(self, kind: type, shape: Shape, *fields: Any) -> Polynomial:
+    def require_domain(self, margins: Polynomial) -> None:
+        """The current node has a value only where these are at least 0."""
+        self.draft.conditions.append(
+            Condition(f"{self.name}.domain", margins, ">=", is_domain=True)
+        )
+
+    def define(self, kind: type, shape: Shape, *fields: Any, name: str = "") -> Polynomial:
         """Variables for the current node, which a definition of this kind will give its value."""
         key = (kind, *map(_identity, fields))
         if key not in self._defined:
@@ -85,10 +96,9 @@ class Scope(Expander):
                 for array in part if isinstance(part, list) else [part]:
                     _refuse_infinite(array, kind)
             origin = self._named(self._node)
+            origin = replace(origin, name=name or origin.name)
             self._defined[key] = columns = self.draft.new_columns(origin.name, shape).ravel()
             self.definitions.append(definition := kind(origin, columns, *fields))
-            if kind is Ratio:
-                self.shared.ratios.append(definition)
             if kind is Squares and not definition.is_norm:
                 self._squares.update({c: (definition, k) for k, c in enumerate(columns.tolist())})
         return unknowns(self._defined[key].reshape(shape))
@@ -117,9 +127,9 @@ class Scope(Expander):
         entries = (rows * width + places)[table.entries]
         return collect((array.size, width), entries, table.monomials, table.coefficients)
 
-    def narrow(self, box: Vector) -> None:
-        """Bound each added variable by the bounds of its arguments."""
-        for definition in self.definitions:
+    def narrow(self, box: Vector, first: int = 0) -> None:
+        """Bound the added variables by their arguments' bounds, from the `first` definition on."""
+        for definition in self.definitions[first:]:
             narrow(box, definition.columns + 1, definition.ends(box))
 
     def settle(self) -> None:
@@ -129,10 +139,14 @@ class Scope(Expander):
         if self._origin:
             self._take_stated_bounds()
             self.narrow(self.draft.box)
-        for condition in self.draft.conditions[self._marks[0] :]:
-            if not condition.is_alias:
-                relation = condition.relation
-                self.locks.add(condition.body, relation != "<=", relation != ">=")
+        conditions, first = self.draft.conditions, self._marks[0]
+        for number, condition in enumerate(conditions[first:], first):
+            body, relation = condition.body, condition.relation
+            if condition.is_domain:
+                body = body.only(signs(body, self.draft.box)[1])
+                conditions[number] = replace(condition, body=body)
+            if condition.aliases is None:
+                self.locks.add(body, relation != "<=", relation != ">=")
         for batch in self.draft.cones[self._marks[1] :]:
             self.locks.add(batch.body, *batch.locks())
         for definition in reversed(self.definitions):
@@ -193,7 +207,9 @@ def _identity(part: Any) -> object:
     if isinstance(part, Polynomial):
         arrays = part.entries, part.monomials, part.coefficients
         return part.shape, *(array.tobytes() for array in arrays)
-    return tuple(map(_identity, part)) if isinstance(part, list) else id(part)
+    if isinstance(part, list):
+        return tuple(map(_identity, part))
+    return part if isinstance(part, Trace) else id(part)
 
 
 def _refuse_infinite(array: object, kind: type) -> None:

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import cvxpy as cp
+from cvxpy.atoms.atom import Atom
 
 from bilinsoc.translation.draft import Draft
 from bilinsoc.translation.locks import Locks
+from bilinsoc.translation.one_argument import Reader
 from bilinsoc.translation.polynomial import Polynomial, Shape
 
 
@@ -26,8 +28,12 @@ class Site(Protocol):
     draft: Draft
     locks: Locks
     norms: set[int]
+    reader: Reader
     is_dcp: Callable[[], bool]
     shared: Any
+
+    @property
+    def name(self) -> str: ...
 
     def inner(self, origin: Origin) -> "Site": ...
 
@@ -37,7 +43,9 @@ class Site(Protocol):
 
     def constrain(self, constraints: Iterable[cp.Constraint]) -> None: ...
 
-    def define(self, kind: type, shape: Shape, *fields: Any) -> Polynomial: ...
+    def require_domain(self, margins: Polynomial) -> None: ...
+
+    def define(self, kind: type, shape: Shape, *fields: Any, name: str = "") -> Polynomial: ...
 
     def linear(self, array: Polynomial, node: cp.Expression) -> Polynomial: ...
 
@@ -46,3 +54,7 @@ class Site(Protocol):
     def squared_parts(self, array: Polynomial) -> Polynomial | None: ...
 
     def settle(self) -> None: ...
+
+
+# What an atom becomes, given the polynomials of its operands.
+Rule = Callable[[Site, Atom, list[Polynomial]], Polynomial]

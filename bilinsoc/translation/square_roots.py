@@ -3,8 +3,6 @@
 CVXPY's own drop every pivot, of either sign, that is small beside the largest.
 """
 
-import warnings
-
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +12,7 @@ from scipy.linalg import lapack
 
 from bilinsoc.lp.safe.definite import Matrix
 from bilinsoc.model.arrays import power_of_two
+from bilinsoc.runtime.guest import ignoring_warnings
 from bilinsoc.translation.variables import nodes
 
 # A factor may miss the entry Pᵢⱼ by this share of √|Pᵢᵢ·Pⱼⱼ|, which is put down to rounding.
@@ -65,7 +64,7 @@ def _stored(matrix: Matrix) -> Matrix:
 
 
 def _cvxpy_root(matrix: Matrix) -> tuple[float, Matrix]:
-    with warnings.catch_warnings(action="ignore"):  # CVXPY warns of an indefinite matrix
+    with ignoring_warnings():  # CVXPY warns of an indefinite matrix
         scale, plus, minus = decomp_quad(matrix, check_finite=False)
     sign, root = (1.0, plus) if np.prod(plus.shape) else (-1.0, minus)
     return sign, np.sqrt(scale) * root if root.shape[0] else np.zeros((matrix.shape[0], 0))

@@ -1,6 +1,7 @@
 """Translates a CVXPY problem: as it stands if it is quadratic, and else with added variables."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
 import cvxpy as cp
@@ -8,7 +9,7 @@ import numpy as np
 from cvxpy.atoms.atom import Atom
 
 from bilinsoc.errors import InputError
-from bilinsoc.model.arrays import Vector
+from bilinsoc.model.arrays import Mask, Vector
 from bilinsoc.model.problem import Problem, Sense
 from bilinsoc.translation import atoms, probing
 from bilinsoc.translation.assembly import assembled
@@ -16,18 +17,23 @@ from bilinsoc.translation.bounds import given_factors, implied_box
 from bilinsoc.translation.conditions import RELATIONS, state_attributes, state_constraint
 from bilinsoc.translation.draft import Draft
 from bilinsoc.translation.expressions import Expander
-from bilinsoc.translation.intervals import narrow
+from bilinsoc.translation.function_rules import with_whole_curves
+from bilinsoc.translation.functions import Applied, Whole
+from bilinsoc.translation.one_argument import Group
 from bilinsoc.translation.polynomial import NotQuadraticError, Polynomial, chain
+from bilinsoc.translation.pruning import prune
+from bilinsoc.translation.ratios import Ratio
 from bilinsoc.translation.restatements import with_squared_clearances
 from bilinsoc.translation.scope import Scope, Shared
+from bilinsoc.translation.spans import narrow
 from bilinsoc.translation.variables import Layout, integer_columns, lay_out, nodes
 
 
 def from_cvxpy(problem: cp.Problem) -> Problem:
     """The bilinear program that a CVXPY problem states, at its parameters' current values.
 
-    The problem's own variables come first, and a quadratic problem gets no others. Convex atoms
-    become cones; ratios, higher degrees and atoms on their nonconvex side become products. What
+    The problem's own variables come first, and a quadratic problem gets no others. An atom
+    becomes cones on its convex side, and products, binaries or curves on its other side. What
     cannot be stated raises `InputError`, which quotes it. The CVXPY problem is left as it was.
     """
     if not isinstance(problem, cp.Problem):
@@ -102,16 +108,18 @@ def _reformulated(
     scope = Scope(shared)
     objective = _read(problem, layout, scope, with_squared_clearances(problem))
 
-    def model() -> Problem:
-        return assembled(draft, layout.names, objective, sense)
+    def model(kept: Mask | None = None) -> Problem:
+        return assembled(draft, layout.names, objective, sense, kept)
 
     if not scope.definitions:
         return model()
     implied, given = implied_box(scope), np.flatnonzero(given_factors(scope))
-    if (factors := np.intersect1d(probing.vanishing(shared.ratios, implied), given)).size:
+    ratios = [each for each in scope.definitions if isinstance(each, Ratio)]
+    if (factors := np.intersect1d(probing.vanishing(ratios, implied), given)).size:
         probing.bound_away_from_zero(model(), factors, implied)
     draft.box[:, given] = implied[:, given]
     scope.narrow(draft.box)
+    objective = _join_sums(scope, objective, sense)
     scope.locks.add(objective, sense == "max", sense == "min")
     scope.settle()
     _link_squares(shared, objective)
@@ -124,8 +132,31 @@ def _reformulated(
         if probing.bound_open_ends(model(), factors[factors <= draft.user_width], known):
             return _reformulated(problem, layout, sense, known)
     if (factors := probing.vanishing(shared.ratios, draft.box)).size:
-        unchecked = model()
-        probing.bound_away_from_zero(unchecked, factors, draft.box)
-        probing.refuse_vanishing(shared.ratios, draft.box, unchecked.names)
+        probing.bound_away_from_zero(model(), factors, draft.box)
         scope.narrow(draft.box)
-    return model()
+        for ratio in shared.ratios:
+            ratio.exclude_zero(draft)
+    return model(prune(draft, objective))
+
+
+def _join_sums(scope: Scope, objective: Polynomial, sense: Sense) -> Polynomial:
+    """Make one curve of the terms in one argument, in each row and in the objective, which is
+    returned. A sum that is all on its convex side keeps its cones."""
+    draft, count = scope.draft, len(scope.definitions)
+    if not any(isinstance(each, Applied | Whole) for each in scope.definitions):
+        return objective
+
+    def joined(name: str, body: Polynomial, capped: bool, floored: bool) -> Polynomial:
+        def is_wanted(group: Group) -> bool:
+            is_sum = len(group.monomials) > 1 and group.total.is_curved
+            return is_sum and not group.total.is_conic(draft.box, capped, floored)
+
+        return with_whole_curves(scope, body, is_wanted, f"{name}.curve")
+
+    for number, each in enumerate(draft.conditions):
+        if each.aliases is None and not each.is_domain:
+            body = joined(each.name, each.body, each.relation != "<=", each.relation != ">=")
+            draft.conditions[number] = replace(each, body=body)
+    objective = joined("objective", objective, sense == "max", sense == "min")
+    scope.narrow(draft.box, count)
+    return objective

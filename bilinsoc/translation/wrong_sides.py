@@ -1,11 +1,10 @@
 """The nonconvex side of an atom: t ≤ f(x) for a convex f, and t ≥ f(x) for a concave one.
 
-Each rule restates it in CVXPY, by products and by atoms that are nearer to products. Several write
-a convex f as a maximum of linear functions, whose slope then becomes a variable.
+Each rule restates it in CVXPY, by products and by functions of one number. Several write a convex f
+as a maximum of linear functions, whose slope then becomes a variable.
 """
 
 from collections.abc import Callable
-from fractions import Fraction
 from itertools import accumulate
 
 import cvxpy as cp
@@ -16,9 +15,6 @@ from bilinsoc.translation.polynomial import UnsupportedError
 
 Constraints = list[cp.Constraint]
 
-# x^(m/n) is the m-th power of an n-th root, whose error grows m-fold. This admits two decimals.
-LARGEST_ROOT = 100
-
 
 def wrong_side(atom: Atom, t: cp.Expression) -> Constraints:
     """Constraints that can be met exactly if t is on the atom's nonconvex side."""
@@ -27,18 +23,9 @@ def wrong_side(atom: Atom, t: cp.Expression) -> Constraints:
     shape, gain = ("convex", "larger") if atom.is_atom_convex() else ("concave", "smaller")
     raise UnsupportedError(
         f"it is {shape}, but the model can gain from a {gain} value of it, and that side of "
-        f"{type(atom).__name__} cannot be written with products. Use it only as the DCP rules "
-        "allow, bound whatever multiplies it to one sign, or put a polynomial in its place"
+        f"{type(atom).__name__} cannot be written with products and curves. Use it only as the "
+        "DCP rules allow, or bound whatever multiplies it to one sign"
     )
-
-
-def whole_power(x: cp.Expression, exponent: int) -> cp.Expression:
-    """By repeated squaring."""
-    if exponent == 1:
-        return x
-    half = whole_power(x, exponent // 2)
-    square = cp.multiply(half, half)
-    return cp.multiply(square, x) if exponent % 2 else square
 
 
 def _beyond(atom: Atom, t: cp.Expression, value: cp.Expression) -> Constraints:
@@ -46,30 +33,38 @@ def _beyond(atom: Atom, t: cp.Expression, value: cp.Expression) -> Constraints:
     return [t <= value if atom.is_atom_convex() else t >= value]
 
 
-def _power(atom: Atom, t: cp.Expression) -> Constraints:
-    (x,), exponent = atom.args, float(atom.p.value)
-    fraction = Fraction(exponent).limit_denominator(LARGEST_ROOT)
-    if not np.isclose(float(fraction), exponent, rtol=1e-14, atol=0):
-        raise UnsupportedError(
-            f"on its nonconvex side an exponent must be a fraction with a denominator of at most "
-            f"{LARGEST_ROOT}; the nearest to {exponent:.12g} is {fraction}"
-        )
-    m, n = fraction.numerator, fraction.denominator
-    if m == 1:
-        return [whole_power(t, n) == x]
-    power = whole_power(x if n == 1 else cp.power(x, 1 / n), abs(m))
-    return [t == power if m > 0 else cp.multiply(t, power) == 1]
-
-
 def _geo_mean(atom: Atom, t: cp.Expression) -> Constraints:
-    x = atom._aligned_arg(atom.args[0])
-    powers = [cp.power(x[k], float(weight)) for k, weight in enumerate(atom.w)]
+    x = cp.reshape(atom.args[0], (t.size, len(atom.w)), order="C")
+    powers = [cp.power(x[:, k], float(weight), approx=False) for k, weight in enumerate(atom.w)]
     return _beyond(atom, t, cp.prod(cp.vstack(powers), axis=0))
 
 
 def _pnorm(atom: Atom, t: cp.Expression) -> Constraints:
+    """By the entries' shares of the norm. A sum of the powers |x|ᵖ would drown in the tolerance."""
     (x,), p = atom.args, float(atom.p)
-    return _beyond(atom, t, cp.power(cp.sum(cp.power(cp.abs(x) if p > 1 else x, p)), 1 / p))
+    shares = cp.Variable(x.shape, bounds=[0, 1])
+    total = cp.sum(cp.power(shares, abs(p), approx=False))
+    if p > 1:
+        return [t * shares <= cp.abs(x), total >= 1]
+    return [t * shares >= x, total <= 1] if p > 0 else [cp.multiply(shares, x) <= t, total >= 1]
+
+
+def _log_sum_exp(atom: Atom, t: cp.Expression) -> Constraints:
+    """Σ exp(x − t) ≥ 1, whose terms lie between 0 and 1 however large x is."""
+    (x,) = atom.args
+    kept = np.sum(np.zeros(x.shape), axis=atom.axis, keepdims=True).shape
+    gaps = cp.Variable(x.shape, bounds=[-np.inf, 0])
+    return [gaps == x - cp.reshape(t, kept, order="C"), cp.sum(cp.exp(gaps), axis=atom.axis) >= 1]
+
+
+def _rel_entr(atom: Atom, t: cp.Expression) -> Constraints:
+    """x·log(x / y) is −y·entr(r) with r·y = x, which holds at x = y = 0 too."""
+    x, y = atom.args
+    excess = t - y + x if isinstance(atom, cp.kl_div) else t
+    if any(arg.is_constant() and (arg.value > 0).all() for arg in (x, y)):
+        return [excess <= -cp.entr(x) - cp.multiply(x, cp.log(y))]
+    ratio = cp.Variable(x.shape, bounds=[0, np.inf])
+    return [cp.multiply(ratio, y) == x, excess <= -cp.multiply(y, cp.entr(ratio))]
 
 
 def _quad_over_lin(atom: Atom, t: cp.Expression) -> Constraints:
@@ -90,13 +85,10 @@ def _cummax(atom: Atom, t: cp.Expression) -> Constraints:
 
 
 def _sum_largest(atom: Atom, t: cp.Expression) -> Constraints:
-    (x,) = atom.args
+    (x,), axis = atom.args, getattr(atom, "axis", None)
     share = cp.Variable(x.shape, bounds=[0, 1], integer=float(atom.k).is_integer())
-    total = cp.sum(cp.multiply(share, x), axis=atom.axis)
-    return [
-        cp.sum(share, axis=atom.axis) == min(atom.k, x.size // t.size),
-        *_beyond(atom, t, total),
-    ]
+    total = cp.sum(cp.multiply(share, x), axis=axis)
+    return [cp.sum(share, axis=axis) == atom.k, *_beyond(atom, t, total)]
 
 
 def _dotsort(atom: Atom, t: cp.Expression) -> Constraints:
@@ -125,11 +117,12 @@ def _dual_norm(dual: Callable[[cp.Expression], Atom]) -> Callable[..., Constrain
 
 
 _RULES: dict[type, Callable[[Atom, cp.Expression], Constraints]] = {
-    **dict.fromkeys((cp.Power, cp.PowerApprox), _power),
+    **dict.fromkeys((cp.rel_entr, cp.kl_div), _rel_entr),
     **dict.fromkeys((cp.GeoMean, cp.GeoMeanApprox), _geo_mean),
     **dict.fromkeys((cp.Pnorm, cp.PnormApprox), _pnorm),
     **dict.fromkeys((cp.lambda_max, cp.lambda_sum_largest), _eigenvalues),
     cp.quad_over_lin: _quad_over_lin,
+    cp.log_sum_exp: _log_sum_exp,
     cp.huber: _huber,
     cp.cummax: _cummax,
     cp.sum_largest: _sum_largest,

@@ -42,16 +42,22 @@ def optimum(cost, *constraints):
 )
 def test_a_convex_model_gets_no_product(cost):
     model = model_of(cost)
-    assert len(model.products) == 0 and not model.integer.any()
+    assert len(model.products) == len(model.functions) == 0 and not model.integer.any()
     assert model.names[:2] == ("x[0]", "x[1]") or model.names[:2] == ("y[0]", "y[1]")
 
 
 def test_only_the_entries_on_the_wrong_side_become_disjunctions():
-    assert len(model_of(np.array([1, -1]) @ cp.abs(x)).products) == 1
+    model = model_of(np.array([1, -1]) @ cp.abs(x))
+    assert model.integer.sum() == 1 and len(model.products) == 0
+
+
+def test_a_disjunction_without_bounds_needs_no_big_m():
+    assert len(model_of(cp.square(s), cp.abs(s) >= 1).products) == 1
+    assert optimum(cp.square(s - 0.1), cp.abs(s) >= 1) == pytest.approx(0.81, abs=2e-4)
 
 
 def test_a_case_that_the_bounds_rule_out_needs_no_disjunction():
-    assert len(model_of(-cp.norm1(y) - cp.max(cp.hstack([x[0], 5, y[0]]))).products) == 0
+    assert not model_of(-cp.norm1(y) - cp.max(cp.hstack([x[0], 5, y[0]]))).integer.any()
 
 
 def test_a_bound_that_an_atom_implies_does_not_decide_that_atoms_cases():
@@ -111,9 +117,8 @@ def test_a_denominator_may_owe_its_sign_to_the_constraints(ratio, constraints, e
 
 
 @pytest.mark.parametrize("ratio", [x[0] / x[1], x[0] / cp.norm(x), (x[0] + 1) / (x[1] + 1)])
-def test_a_ratio_that_can_be_zero_over_zero_is_refused(ratio):
-    with pytest.raises(bs.InputError, match=r"do not keep its denominator \S*x\S* away from 0"):
-        model_of(ratio)
+def test_a_ratio_that_can_be_zero_over_zero_gets_the_inverse_of_its_denominator(ratio):
+    assert [str(curve) for curve in model_of(ratio).functions.curves] == ["1/x"]
 
 
 def test_an_odd_power_keeps_cvxpys_domain_in_a_dcp_model_and_is_a_polynomial_in_another():

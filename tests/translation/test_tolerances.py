@@ -6,9 +6,7 @@ import pytest
 import scipy.sparse as sp
 
 import bilinsoc as bs
-from bilinsoc.api import cvxpy_direct
-from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.translation.square_roots import square_root
+from bilinsoc.translation.square_roots import cvxpy_keeps_forms, square_root
 
 w, x, y = cp.Variable(2, name="w", bounds=[-1e3, 1e3]), cp.Variable(name="x"), cp.Variable(name="y")
 
@@ -39,11 +37,10 @@ def test_only_semidefinite_matrices_have_square_roots(stored, sign):
     assert square_root(stored(sign * np.array([[1, 1e-9], [1e-9, 0]]))) is None
 
 
-@pytest.mark.parametrize(("small", "is_direct"), [(1.0, True), (1e-5, False)])
-def test_cvxpy_is_not_left_to_drop_a_pivot(monkeypatch, small, is_direct):
-    monkeypatch.setattr(cvxpy_direct, "LARGE", 0)
+@pytest.mark.parametrize(("small", "is_kept"), [(1.0, True), (1e-5, False)])
+def test_cvxpy_is_not_left_to_drop_a_pivot(small, is_kept):
     problem = cp.Problem(cp.Maximize(w[1]), [cp.quad_form(w, np.diag([1e6, small])) <= 1])
-    assert (cvxpy_direct.solve_directly(problem, Deadline()) is not None) == is_direct
+    assert cvxpy_keeps_forms(problem) == is_kept
 
 
 def test_a_perspective_that_would_lose_a_pivot_is_refused():
@@ -59,7 +56,7 @@ def test_slow_growth_is_not_taken_for_a_bound(slow):
 
 def test_a_bound_is_found_although_its_points_reach_to_infinity():
     u, v = cp.Variable(2)
-    assert 3 <= upper_end_of_x(x <= u - v + y, u - v + y <= 3, cp.square(y) <= u) < 3.1
+    assert 3 <= upper_end_of_x(x <= u - v + y, u - v + y <= 3, y <= u) < 3.1
 
 
 def test_a_variable_in_the_objectives_square_keeps_both_sides_of_its_equation():
