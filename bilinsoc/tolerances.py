@@ -28,3 +28,11 @@ RAY_ENTRY = 1e-5
 
 # A direction's entries below these shares of the largest are taken for noise, in turn.
 RAY_NOISE = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)
+
+# --- Programs ---
+
+# A cutoff row for a conic solver is eased by this share, which leaves the solver an interior.
+CUTOFF_MARGIN = 1e-2
+
+# In a presolved model, a side beyond this stands for "none", and a point may be diverging.
+FAR_OUT = 1e7

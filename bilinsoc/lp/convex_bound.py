@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.lp.enclosure import MARGIN, enclosure
+from bilinsoc.lp.enclosure import enclosure
 from bilinsoc.lp.program import Answer, Effort, Program
 from bilinsoc.lp.safe.dual_cones import into_dual_cones
 from bilinsoc.lp.safe.linear_bound import FORGIVEN
@@ -20,7 +20,7 @@ from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.arrays import EPSILON, Vector, power_of_two
 from bilinsoc.model.cones import Cones
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.tolerances import INTERIOR_NOISE
+from bilinsoc.tolerances import CUTOFF_MARGIN, INTERIOR_NOISE
 
 # A bound this close to the solver's value, relatively, is not worth another solve.
 CLOSE = 1e-7
@@ -125,7 +125,7 @@ def _enclosed_bound(
     if not minorant.safe or (first.safe and first.value >= value - CLOSE * size):
         return first
 
-    margin, far = float(power_of_two(MARGIN * size)), FAR * (1 + np.abs(point))
+    margin, far = float(power_of_two(CUTOFF_MARGIN * size)), FAR * (1 + np.abs(point))
     opened = replace(
         tangent,
         lower=np.where(tangent.lower < -far, -np.inf, tangent.lower),

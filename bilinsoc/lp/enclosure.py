@@ -19,15 +19,8 @@ from bilinsoc.model.arrays import EPSILON, Vector, largest_finite, power_of_two,
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
 
-# A cutoff for an enclosure is eased by this share, which leaves the solver an interior.
-MARGIN = 1e-2
-
 # Covers the rounding of sums and products of numbers of one sign.
 GENEROUS = 1.001
-
-
-def eased(cutoff: float, program: Program) -> float:
-    return cutoff + MARGIN * (abs(cutoff) + program.cost_unit)
 
 
 def enclosure(program: Program, deadline: Deadline, effort: Effort) -> tuple[Vector, Vector] | None:

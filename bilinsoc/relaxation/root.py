@@ -17,7 +17,6 @@ from bilinsoc.lp.rays import has_improving_ray
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation import semidefinite
-from bilinsoc.relaxation.enclosing import enclose
 from bilinsoc.relaxation.formulation import Formulation
 from bilinsoc.relaxation.gain import gain
 from bilinsoc.relaxation.loop import CutLoop, Schedule, Separators, separators
@@ -78,7 +77,6 @@ class Root:
         self._gains: dict[Family, float] = {}  # of each relaxator's last call
         self._sdp_on_trial = plan.auto and SDP in formulation.families
         self._sdp_bound: float | None = None  # from a trial after which its cuts were taken out
-        self._is_enclosed = False
 
     def run(self) -> None:
         if not self._first_solve():
@@ -171,16 +169,7 @@ class Root:
         record = self.record
         if self.heuristics is not None and record.solution.status == Status.OK:
             cutoff = self.heuristics.at_root(self.relaxation, record.solution, guesses)
-            record = self.record = replace(record, cutoff=min(record.cutoff, cutoff))
-        has_gap = record.solution.bound < record.cutoff < math.inf
-        if self._is_enclosed or not has_gap or self.deadline.passed:
-            return
-        self._is_enclosed = True  # the first cutoff can bound the columns that nothing else does
-        needs_box = len(self.relaxation.form.cones) or not record.safe
-        if needs_box and (solution := enclose(self.relaxation, record.cutoff, self.deadline)):
-            if solution.safe and solution.bound > -math.inf and not record.safe:
-                self.record = replace(record, bound=-math.inf)  # a safe one takes its place
-            self._note(solution)
+            self.record = replace(record, cutoff=min(record.cutoff, cutoff))
 
     def _add_rlt_equations(self) -> None:
         """Price them in batches, while each adds a good share to what they have gained."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from bilinsoc.errors import UnboundedProductError
 from bilinsoc.lp.conic_cuts import conic_cuts
-from bilinsoc.lp.enclosure import eased
 from bilinsoc.lp.program import Effort, Program
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.lp.safe.mccormick import McCormick
@@ -17,6 +16,7 @@ from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
 from bilinsoc.tightening.obbt import Box, optimise_bounds
 from bilinsoc.tightening.propagation import Propagator
+from bilinsoc.tolerances import CUTOFF_MARGIN, FAR_OUT
 
 # An implied bound beyond this is too loose to build on.
 MODERATE = 1e4
@@ -41,7 +41,8 @@ def finite_box(
     if np.isfinite(stated).all():
         return Box(problem.lower, problem.upper)
     program, cones, end = _program(problem), problem.cones, effort.work + work
-    program = program.within(eased(cutoff, program) if len(cones) else cutoff)
+    ease = CUTOFF_MARGIN * (abs(cutoff) + program.cost_unit) if len(cones) else 0.0
+    program = program.within(cutoff + ease)
     propagate = Propagator(program, problem.products, problem.integer)
     uses = np.bincount(np.append(problem.products, problem.functions.arguments), minlength=n)
     wanted = np.argsort(-uses, kind="stable")[: np.count_nonzero(uses)]
@@ -127,8 +128,12 @@ def _supporting_planes(
         if (before := effort.work) > end or wasted > SETTINGS.backends.unbounded_lp_work:
             break
         own = replace(program, cost=(1.0 - 2 * side) * (np.arange(size) == columns[column]))
-        found.append(conic_cuts(own, deadline, effort)[0])
-        wasted = 0.0 if len(found[-1]) else wasted + effort.work - before
+        planes, optimum = conic_cuts(own, deadline, effort)
+        if optimum is not None and abs(own.cost @ optimum) < FAR_OUT:
+            found.append(planes)
+            wasted = 0.0
+        else:
+            wasted += effort.work - before
     return LinearCuts.joined(found, size)
 
 

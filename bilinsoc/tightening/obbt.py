@@ -21,7 +21,6 @@ class Box(NamedTuple):
 
     lower: Vector
     upper: Vector
-    safe: bool = True
 
     @property
     def is_empty(self) -> bool:

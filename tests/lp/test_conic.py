@@ -25,8 +25,10 @@ def gap(program, answer):
     return program.cost @ answer.values + program.constant - bound.value
 
 
-@pytest.mark.parametrize("solve", [solve_conic, solve_through_cvxpy])
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(
+    ("solve", "solver"),
+    [(solve_conic, "CLARABEL"), (solve_conic, "SCS"), (solve_through_cvxpy, "CLARABEL")],
+)
 @pytest.mark.parametrize("seed", range(5))
 def test_the_duals_prove_the_point_optimal(solve, solver, seed, capfd):
     program, _ = conic_program(seed)

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -9,6 +8,7 @@ from hypothesis import strategies as st
 
 import bilinsoc as bs
 from bilinsoc.lp.backends.conic import solve_conic
+from bilinsoc.lp.backends.scaled_lp import ScaledLP
 from bilinsoc.lp.backends.warm_lp import WarmLP
 from bilinsoc.lp.program import Answer, Program
 from bilinsoc.lp.safe.safe_bound import safe_bound
@@ -63,7 +63,7 @@ def test_a_residual_on_an_unbounded_column_is_reported_or_gives_no_bound():
     )  # fmt: skip
     assert safe_bound(program, one / 3)[:2] == (pytest.approx(1 / 3), False)
     assert safe_bound(program, one).value == -np.inf
-    assert safe_bound(replace(program, lower=0 * one), one / 3)[:2] == (pytest.approx(1 / 3), True)
+    assert ScaledLP(program).bound(one / 3)[:2] == (pytest.approx(1 / 3), True)
 
 
 def test_a_false_claim_of_infeasibility_is_not_believed(monkeypatch):

@@ -33,19 +33,9 @@ _STATUS = {
     cp.UNBOUNDED: Status.UNBOUNDED,
 }
 
-# The safe bound pays for every dual residual, so some solvers are asked for more than their
-# default accuracy. Clarabel's last iterate is of use even when it reports a lack of progress.
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "CLARABEL": {"accept_unknown": True, "max_threads": 1},
-    "GUROBI": {"BarQCPConvTol": 1e-9, "Threads": 1},
-    "SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6},
-}
-_TIME_OPTION = {
-    "CLARABEL": "time_limit",
-    "GUROBI": "TimeLimit",
-    "HIGHS": "time_limit",
-    "SCS": "time_limit_secs",
-}
+# A safe bound pays for every dual residual, so Gurobi is asked for more than its default accuracy.
+_OPTIONS: dict[str, dict[str, Any]] = {"GUROBI": {"BarQCPConvTol": 1e-9, "Threads": 1}}
+_TIME_OPTION = {"GUROBI": "TimeLimit", "HIGHS": "time_limit"}
 _KIND_NAMES = {"soc": "second-order", "exp": "exponential", "pow": "power", "psd": "semidefinite"}
 
 

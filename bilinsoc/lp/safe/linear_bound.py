@@ -7,7 +7,6 @@ For multipliers y on the rows, every feasible c satisfies
 and the last term is least at a corner of the box. Each step below allows for its own rounding.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +18,6 @@ from bilinsoc.runtime.kernel import lean_kernel
 # A residual on an unbounded column, as a share of the terms that cancel in it, that is put down to
 # the solver's tolerance. The bound that ignores it is marked as not safe.
 FORGIVEN = 1e-7
-
-# Duals shrunk by this share leave a little of each cost, which settles the sign of the residual on
-# a column that is unbounded only in the direction of rising cost.
-SHRINK = 1e-9
 
 
 class SafeBound(NamedTuple):
@@ -50,14 +45,7 @@ class FlatProgram(NamedTuple):
 
 
 def linear_bound(program: FlatProgram, duals: Vector) -> SafeBound:
-    bound = _attempt(program, duals)
-    if not bound.safe:
-        shrunk = _attempt(program, duals * (1.0 - SHRINK))
-        return shrunk if shrunk.safe and shrunk.value > -math.inf else bound
-    return bound
-
-
-def _attempt(program: FlatProgram, duals: Vector) -> SafeBound:
+    """A lower bound on the program's optimum, from a multiplier of any quality for each row."""
     cost, constant, lower, upper, rows, row_upper, unit = program
     work = np.zeros((5, cost.size))
     arrays = (rows.starts, rows.indices, rows.data, rows.rhs, row_upper, duals, cost, lower, upper)

@@ -6,6 +6,7 @@ corner, or one that the bounds of w imply, keeps its place with the side −∞.
 
 import numpy as np
 
+from bilinsoc.intervals import products
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.runtime.kernel import lean_kernel
@@ -34,13 +35,8 @@ class McCormick:
 
 def product_ranges(pairs: Indices, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
     """The least and the greatest value of each product on the box, rounded outwards."""
-    x, y = (np.array([lower[side], upper[side]]) for side in pairs.T)
-    x, y = x[[0, 0, 1, 1]], y[[0, 1, 0, 1]]
-    zero = (x == 0) | (y == 0)
-    corners = np.where(zero, 0.0, x) * np.where(zero, 0.0, y)
-    exact = zero | (np.abs(x) == 1) | (np.abs(y) == 1)
-    low = np.where(exact, corners, np.nextafter(corners, -np.inf)).min(axis=0)
-    return low, np.where(exact, corners, np.nextafter(corners, np.inf)).max(axis=0)
+    x, y = pairs.T
+    return products(lower[x], upper[x], lower[y], upper[y])
 
 
 @lean_kernel
