@@ -36,3 +36,6 @@ CUTOFF_MARGIN = 1e-2
 
 # In a presolved model, a side beyond this stands for "none", and a point may be diverging.
 FAR_OUT = 1e7
+
+# A column's bound this many times as far out as the optimum stands for "none".
+FAR_FACTOR = 1e3

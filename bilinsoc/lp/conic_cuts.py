@@ -1,14 +1,20 @@
 """A conic program's duals as rows for an LP."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bilinsoc.lp.backends.conic import solve_conic, suitable_solver
+from bilinsoc.lp.backends.scaled_lp import ScaledLP
 from bilinsoc.lp.program import Effort, Program
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.lp.safe.dual_cones import planes
+from bilinsoc.lp.safe.outer import tangents
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import FAR_FACTOR, FEASIBILITY
 
 # A cone whose duals are below this share of the largest does not hold up the bound.
 IDLE = 1e-8
@@ -32,3 +38,25 @@ def conic_cuts(
     sizes = np.maximum.reduceat(np.abs(answer.cone_duals), cones.starts[:-1])
     duals = answer.cone_duals * (sizes > IDLE * sizes.max())[cones.owners]
     return planes(cones, duals, program.lower, program.upper, split=True), values
+
+
+def bounding_cuts(program: Program, deadline: Deadline, effort: Effort) -> LinearCuts:
+    """Planes of the cones that make the LP bounded, if the conic program is.
+
+    The conic cuts alone leave the LP flat along a free column, and so unbounded by any rounding
+    error. The LP is therefore solved in a wide box, and cut until its point leaves the box's edge.
+    """
+    cuts, optimum = conic_cuts(program, deadline, effort)
+    if optimum is None:
+        return cuts
+    reach, ends = FAR_FACTOR * (1 + np.abs(optimum)), np.array([program.lower, program.upper])
+    lower, upper = np.where(np.isinf(ends), [optimum - reach, optimum + reach], ends)
+    lp = ScaledLP(replace(program, lower=lower, upper=upper))
+    for _ in range(SETTINGS.backends.bounding_rounds):
+        lp.add_cuts(cuts)
+        effort.count(answer := lp.solve(deadline), program)
+        if answer.values is None or (np.abs(answer.values - optimum) < reach / 2).all():
+            break
+        if not len(cuts := tangents(program.cones, answer.values, *ends, FEASIBILITY)):
+            break
+    return lp.cuts

@@ -20,13 +20,10 @@ from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.arrays import EPSILON, Vector, power_of_two
 from bilinsoc.model.cones import Cones
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.tolerances import CUTOFF_MARGIN, INTERIOR_NOISE
+from bilinsoc.tolerances import CUTOFF_MARGIN, FAR_FACTOR, INTERIOR_NOISE
 
 # A bound this close to the solver's value, relatively, is not worth another solve.
 CLOSE = 1e-7
-
-# An end of a range that is this many times as far out as the point stands for "none".
-FAR = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +122,7 @@ def _enclosed_bound(
     if not minorant.safe or (first.safe and first.value >= value - CLOSE * size):
         return first
 
-    margin, far = float(power_of_two(CUTOFF_MARGIN * size)), FAR * (1 + np.abs(point))
+    margin, far = float(power_of_two(CUTOFF_MARGIN * size)), FAR_FACTOR * (1 + np.abs(point))
     opened = replace(
         tangent,
         lower=np.where(tangent.lower < -far, -np.inf, tangent.lower),

@@ -11,7 +11,7 @@ from bilinsoc.cuts.interface import Family, Role
 from bilinsoc.cuts.product_structure import sdp_comes_first
 from bilinsoc.cuts.sdp.separator import SDP
 from bilinsoc.lp.backends.first_order import FirstOrderLP
-from bilinsoc.lp.conic_cuts import conic_cuts
+from bilinsoc.lp.conic_cuts import bounding_cuts
 from bilinsoc.lp.program import Solution
 from bilinsoc.lp.rays import has_improving_ray
 from bilinsoc.model.arrays import Vector
@@ -149,7 +149,7 @@ class Root:
         self._use(relaxation, self.formulation.families)
         solution = relaxation.solve(deadline)
         if solution.bound == -math.inf and relaxation.is_warm and len(form.cones):
-            relaxation.add(conic_cuts(relaxation.program(), deadline, record.effort)[0], "cone")
+            relaxation.add(bounding_cuts(relaxation.program(), deadline, record.effort), "cone")
             solution = relaxation.solve(deadline)
         if record.mccormick == -math.inf and solution.status in (Status.OK, Status.INFEASIBLE):
             self.record = replace(record, mccormick=solution.bound)

@@ -21,3 +21,5 @@ class BackendSettings:
     missing_bound_passes: int = 5
     # Bound tightening gives up after this much work on unbounded programs in a row.
     unbounded_lp_work: float = 0.05 * SECOND
+    # Rounds of tangents that make an LP around cones bounded. Each cuts every cone at once.
+    bounding_rounds: int = 20

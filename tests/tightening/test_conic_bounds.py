@@ -72,3 +72,10 @@ def test_unbounded_lps_are_soon_given_up():
     effort = Effort()
     finite_box(qcqp(-np.eye(300), np.zeros(300), [(0, np.ones(300), 0, 0)]), Deadline(), effort)
     assert 0 < effort.work < 1.5 * SETTINGS.backends.unbounded_lp_work
+
+
+def test_unbounded_convex_squares_beside_a_zero_product_are_proved():
+    """min (x − 3)² + (y − 2)² − 13 with x·y = 0."""
+    problem = qcqp(np.eye(2), [-6, -4], [([[0, 1], [0, 0]], 0, 0, 0)], lower=0)
+    result = bs.solve(problem, "native")
+    assert result.status == "optimal" and result.safe and result.objective == pytest.approx(-9)

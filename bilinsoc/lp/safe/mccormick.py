@@ -1,7 +1,8 @@
 """McCormick's planes for products, on any box. Each is sign·(x − p)(y − q) ≥ 0 at a corner (p, q).
 
 A product has four rows, on (w, x, y), and a square three, on (w, x). A plane through an infinite
-corner, or one that the bounds of w imply, keeps its place with the side −∞.
+corner, or one that the bounds of w imply, keeps its place with the side −∞. A square's tangent
+holds wherever it touches, so at an infinite end it touches at a far point instead.
 """
 
 import numpy as np
@@ -10,6 +11,7 @@ from bilinsoc.intervals import products
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.runtime.kernel import lean_kernel
+from bilinsoc.tolerances import FAR_FACTOR
 
 # Far below any side that matters, and far above one that could underflow.
 UNDERFLOW = 1e-250
@@ -50,6 +52,9 @@ def _planes(
             sign = 1.0 if corner < 2 else -1.0
             p = upper[x] if corner == 1 or corner == 3 else lower[x]
             q = upper[y] if corner == 1 or corner == 2 else lower[y]
+            if x == y and corner < 2 and abs(p) == np.inf:
+                other = upper[x] if corner == 0 else lower[x]
+                p = q = np.sign(p) * FAR_FACTOR * (1.0 + (abs(other) if abs(other) < np.inf else 0))
             side = -sign * p * q - EPSILON * abs(p * q)
             if p != 0.0 and q != 0.0:
                 side -= UNDERFLOW
