@@ -19,9 +19,10 @@ from bilinsoc.search.convex import solve_convex
 def convex_bound_result(
     problem: Problem, solver: str, deadline: Deadline, progress: Callable[[Round], None] | None
 ) -> BoundResult | None:
-    """None if the model is not convex, the solve fails, or McCormick's bound is there to report.
+    """The optimum of a convex model as its bound, or None if the usual root should give one.
 
-    There is none to report if a factor has no stated bound. Without products it is the same bound.
+    The root is also used where it has a McCormick bound to report: for a linear program, and for
+    products whose factors all have stated bounds.
     """
     started, has_products = time.perf_counter(), len(problem.products) > 0
     is_open = np.isinf(problem.upper - problem.lower)[problem.products].any()

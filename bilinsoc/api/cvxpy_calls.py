@@ -10,11 +10,10 @@ import cvxpy as cp
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
-from bilinsoc.lp.backends.conic import LARGE_MATRIX
-from bilinsoc.model.cones import matrix_order
 from bilinsoc.runtime.background import interruptibly
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.guest import ignoring_warnings
+from bilinsoc.settings import SETTINGS
 from bilinsoc.translation.results import current_values
 
 log = logging.getLogger(__name__)
@@ -55,7 +54,7 @@ def _solved(
         solver, gp=gp, ignore_dpp=True, canon_backend=backend, solver_opts={}
     )
     orders = data["dims"].psd if solver == cp.CLARABEL and problem.variables() else []
-    if max(orders, default=0) > matrix_order(LARGE_MATRIX):
+    if max(orders, default=0) > SETTINGS.backends.clarabel_largest_order:
         return None  # an interior-point method would need too much memory
     raw = _run(
         lambda options: chain.solve_via_data(problem, data, solver_opts=options),

@@ -14,10 +14,7 @@ from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
-from bilinsoc.tolerances import FAR_FACTOR, FEASIBILITY
-
-# A cone whose duals are below this share of the largest does not hold up the bound.
-IDLE = 1e-8
+from bilinsoc.tolerances import FAR_FACTOR, FEASIBILITY, IDLE_CONE
 
 
 def conic_cuts(
@@ -36,7 +33,7 @@ def conic_cuts(
     if answer.cone_duals is None or answer.status == Status.UNBOUNDED:
         return LinearCuts.none(program.cost.size), values
     sizes = np.maximum.reduceat(np.abs(answer.cone_duals), cones.starts[:-1])
-    duals = answer.cone_duals * (sizes > IDLE * sizes.max())[cones.owners]
+    duals = answer.cone_duals * (sizes > IDLE_CONE * sizes.max())[cones.owners]
     return planes(cones, duals, program.lower, program.upper, split=True), values
 
 

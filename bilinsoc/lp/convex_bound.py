@@ -2,7 +2,8 @@
 
 Around the solver's point p, the cost is at least its tangent plus Σ h·(c − p)². The tangent has
 the usual safe bound. Where h is positive, the square covers a column's residual r on any range, at
-the price r² / 2h. Other unbounded columns are first enclosed, together with all cheap points.
+the price r² / 2h. Other unbounded columns get a finite range from an enclosure of the points
+that cost little more than p.
 """
 
 import math
@@ -15,15 +16,17 @@ import scipy.sparse as sp
 from bilinsoc.lp.enclosure import enclosure
 from bilinsoc.lp.program import Answer, Effort, Program
 from bilinsoc.lp.safe.dual_cones import into_dual_cones
-from bilinsoc.lp.safe.linear_bound import FORGIVEN
 from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.arrays import EPSILON, Vector, power_of_two
 from bilinsoc.model.cones import Cones
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.tolerances import CUTOFF_MARGIN, FAR_FACTOR, INTERIOR_NOISE
-
-# A bound this close to the solver's value, relatively, is not worth another solve.
-CLOSE = 1e-7
+from bilinsoc.tolerances import (
+    CLOSE_BOUND,
+    CUTOFF_MARGIN,
+    FAR_FACTOR,
+    FORGIVEN_RESIDUAL,
+    INTERIOR_NOISE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,16 +38,18 @@ class Quadratic:
 
 
 class Bound(NamedTuple):
+    """A lower bound, which is `safe` unless a residual was forgiven."""
+
     value: float
     safe: bool
 
 
 @dataclass(frozen=True, eq=False)
 class _Minorant:
-    """The cost of `tangent` plus Σ bend·(c − point)², which on the box is below the true cost.
+    """A function below the true cost on the box: the cost of `tangent` + Σ bend·(c − point)².
 
-    That is not proved in an unbounded column of a singular matrix. There `forgiven` has the
-    residual that is put down to the solver's tolerance, and elsewhere 0.
+    For an unbounded column of a singular Hessian that cannot be proved. `forgiven` has the largest
+    residual that is then ignored in such a column, and 0 for the other columns.
     """
 
     tangent: Program
@@ -119,7 +124,7 @@ def _enclosed_bound(
     tangent, first = minorant.tangent, _bound(minorant, answer)
     value = float(tangent.cost @ point + tangent.constant)
     size = abs(value) + program.cost_unit
-    if not minorant.safe or (first.safe and first.value >= value - CLOSE * size):
+    if not minorant.safe or (first.safe and first.value >= value - CLOSE_BOUND * size):
         return first
 
     margin, far = float(power_of_two(CUTOFF_MARGIN * size)), FAR_FACTOR * (1 + np.abs(point))
@@ -147,7 +152,7 @@ def _minorant(program: Program, quadratic: Quadratic, point: Vector) -> _Minoran
     slope, sizes = hessian @ point, abs(hessian) @ np.abs(point)
     error = rounding * (sizes + np.abs(program.cost)) * (sizes > 0)
 
-    # The tangent's rounding takes half of a positive curvature, and else is paid for on the box.
+    # Half of a column's curvature pays for the tangent's rounding. Without any, its range pays.
     bend = np.maximum(curvature, 0.0) / 2
     curved, doubtful = bend > 0, (bend == 0) & ((error > 0) | (curvature < 0))
     widths = np.maximum(program.upper - point, point - program.lower)[doubtful]
@@ -156,7 +161,7 @@ def _minorant(program: Program, quadratic: Quadratic, point: Vector) -> _Minoran
     paid += (error[curved] ** 2 / bend[curved]).sum() + EPSILON * abs(program.constant)
     constant = program.constant - slope @ point / 2 - 2 * paid
     tangent = replace(program, cost=program.cost + slope, constant=float(constant))
-    forgiven = FORGIVEN * (sizes + np.abs(program.cost) + program.cost_unit)
+    forgiven = FORGIVEN_RESIDUAL * (sizes + np.abs(program.cost) + program.cost_unit)
     forgiven[~(doubtful & np.isinf(program.upper - program.lower))] = 0.0
     return _Minorant(tangent, point, bend, forgiven)
 
@@ -184,9 +189,9 @@ def _bound(minorant: _Minorant, answer: Answer) -> Bound:
 
 
 def _within_cutoff(minorant: _Minorant, cutoff: float, unit: float) -> Program:
-    """The points at which the minorant is at most the cutoff, by its squares on unbounded columns.
+    """The program with the constraint minorant ≤ cutoff, keeping only unbounded columns' squares.
 
-    With u the room that the tangent leaves, ‖(u − unit, 2·√(unit·h)·(c − p))‖ ≤ u + unit.
+    With u = cutoff − tangent, it is the cone ‖(u − unit, 2·√(unit·h)·(c − p))‖ ≤ u + unit.
     """
     tangent, size = minorant.tangent, minorant.point.size
     room = math.nextafter(cutoff - tangent.constant, math.inf)

@@ -18,15 +18,17 @@ from bilinsoc.lp.safe.dual_cones import centres, into_dual_cones
 from bilinsoc.model.arrays import EPSILON, Vector, largest_finite, power_of_two, row_sizes
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.tolerances import DUAL_NOISE
 
 # Covers the rounding of sums and products of numbers of one sign.
 GENEROUS = 1.001
 
 
 def enclosure(program: Program, deadline: Deadline, effort: Effort) -> tuple[Vector, Vector] | None:
-    """Proved finite bounds on all columns, or None if the points may be unbounded, or none.
+    """Proved finite bounds on all the columns. None if the program may be unbounded or infeasible.
 
-    The cost is ignored: state a cutoff as a row. The bounds are loose, but OBBT is safe in them.
+    The cost is ignored: state a cutoff as a row. The bounds are loose, but a safe bound needs
+    them only to pay for tiny residuals.
     """
     lower, upper, cones = program.lower, program.upper, program.cones.widened(program.cost.size)
     has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
@@ -54,7 +56,7 @@ def enclosure(program: Program, deadline: Deadline, effort: Effort) -> tuple[Vec
     on_rows = np.where((answer.row_duals * row_signs >= 0) & (row_weights > 0), answer.row_duals, 0)
     on_cones = np.zeros(0) if answer.cone_duals is None else answer.cone_duals
     duals = np.append(on_rows, into_dual_cones(cones, on_cones)) + central
-    if (np.abs(on_cones) > 1e9 * cone_weights).any():  # rounding would swallow the centres
+    if (np.abs(on_cones) > cone_weights / DUAL_NOISE).any():  # rounding would swallow the centres
         return None
 
     # Σ duals·slacks is at least the lines' share of T, and is linear in the columns.

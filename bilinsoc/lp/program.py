@@ -1,4 +1,4 @@
-"""A relaxation as plain arrays, and what a solver makes of it."""
+"""A relaxation as plain arrays, a solver's answer to it, and that answer once it is checked."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -10,6 +10,7 @@ from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Vector, power_of_two
 from bilinsoc.model.cones import Cones
 from bilinsoc.model.status import Status
+from bilinsoc.tolerances import SMALLEST_COST_UNIT
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,16 +57,20 @@ def cost_unit(cost: Vector) -> float:
     It is the typical cost rather than the largest, which one penalty term would set.
     """
     sizes = np.abs(cost[cost != 0])
-    return float(power_of_two(max(np.median(sizes), 1e-6 * sizes.max()))) if sizes.size else 1.0
+    return (
+        float(power_of_two(max(np.median(sizes), SMALLEST_COST_UNIT * sizes.max())))
+        if sizes.size
+        else 1.0
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """A solver's word on a program, unchecked. The duals of an infeasible one are a Farkas ray.
+    """What a solver returned for a program. The duals of an infeasible one are a Farkas ray.
 
-    `cone_duals` has a number for each entry of the cones, as `dual_cones` describes. `work` is set
-    by a solver whose iterations are not the simplex method's. `converged` says that the solver
-    met its own tolerances: no residual of another answer may be forgiven.
+    `cone_duals` has a number for each entry of the cones, as `dual_cones` describes. `work` is in
+    the unit of `settings.work`. `converged` says that the solver met its own tolerances. Without
+    that, no residual may be forgiven.
     """
 
     status: Status
@@ -97,7 +102,7 @@ class Solution:
 
 @dataclass
 class Effort:
-    """What the solvers have spent. `work` is iterations times rows: a clock that repeats."""
+    """What the solvers have spent. Unlike the seconds, `work` is the same in every run."""
 
     solver_seconds: float = 0.0
     separation_seconds: float = 0.0

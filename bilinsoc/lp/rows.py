@@ -1,5 +1,8 @@
-"""Rows as flat arrays. The search joins and picks from them at every node, where the checks that a
-SciPy matrix makes when it is built would cost more than the work itself."""
+"""Rows as flat arrays.
+
+The search joins and selects rows at every node. With SciPy's matrices, the checks in their
+constructors would cost more than that work itself.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -7,9 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from bilinsoc.lp.safe.definite import ROUNDING, Matrix, suitably_stored
+from bilinsoc.lp.safe.definite import Matrix, suitably_stored
 from bilinsoc.model.arrays import Indices, Mask, Vector, entry_rows
 from bilinsoc.model.problem import Problem
+from bilinsoc.tolerances import INDEFINITE
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ def quadratic_parts(problem: Problem, *, in_rows: bool = True) -> Parts:
     part_rows[labels] = nodes // n
     signs = np.trunc(np.bincount(labels, np.sign(diagonal), count) / orders)
     roots = np.sqrt(np.abs(diagonal))
-    signs[owners[np.abs(values) / 2 > (1 + ROUNDING) * roots[i] * roots[j]]] = 0.0
+    signs[owners[np.abs(values) / 2 > (1 + INDEFINITE) * roots[i] * roots[j]]] = 0.0
     order = np.argsort(owners, kind="stable")
     return Parts(
         owners[order], products[order], pairs[order], values[order], part_rows, orders, signs

@@ -21,25 +21,21 @@ from bilinsoc.presolve.convexity import with_convex_rows
 from bilinsoc.presolve.quadratic_parts import quadratic_parts
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
-from bilinsoc.tolerances import FEASIBILITY
+from bilinsoc.tolerances import EXACTLY_FEASIBLE, FAR_OUT, FEASIBILITY
 
 log = logging.getLogger(__name__)
-
-# A point that misses nothing by more than this is not worth projecting.
-EXACT = 1e-12
-
-# A point this far out in a well-scaled model may be on its way to infinity, along a curve that has
-# no ray. A bound that is not safe then says nothing.
-RUNAWAY = 1e7
 
 
 @dataclass(frozen=True, eq=False)
 class ConvexResult:
-    """`bound` is on the objective to minimise, and holds whatever the status.
+    """What one conic solve found out about a convex model.
 
-    OK means that the solver ended normally, so that `point` and `bound` are usually close. `safe`
-    is false if the bound or the verdict rests on a tolerance, as UNBOUNDED always does. `program`
-    is the model, with some variables added, once ½ cᵀ·hessian·c is added to its cost.
+    status    OK if the solver ended normally, so that `point` and `bound` are usually close
+    bound     on the objective to minimise; it holds whatever the status
+    safe      false if the bound rests on a solver's tolerance, and always for UNBOUNDED
+    point     a feasible point, if one was found
+    program   the model with its convex rows as cones, and without its quadratic cost
+    hessian   that cost, which is ½ cᵀ·hessian·c
     """
 
     status: Status
@@ -53,7 +49,7 @@ class ConvexResult:
 def solve_convex(
     problem: Problem, deadline: Deadline, effort: Effort, solver: str = "auto"
 ) -> ConvexResult | None:
-    """None if the model has integers or is not convex, or if a named solver cannot take it."""
+    """Solve a convex model. None if it is not one, or if a named solver cannot take it."""
     n, cones = len(problem.names), problem.cones
     if problem.integer.any() or len(problem.functions) or (cones.rows.indices >= n).any():
         return None
@@ -94,7 +90,7 @@ def solve_convex(
 
     answer, point = solved(program, hessian)
     failed = ConvexResult(Status.SOLVER_ERROR, -math.inf, True, point, program, quadratic.hessian)
-    if answer.status == Status.UNBOUNDED:
+    if answer.status == Status.UNBOUNDED:  # a ray shows nothing until there is a point
         answer, point = solved(replace(program, cost=np.zeros(size)), None)
         if point is not None:
             return replace(failed, status=Status.UNBOUNDED, safe=False)
@@ -105,15 +101,17 @@ def solve_convex(
         return replace(failed, status=deadline.status) if deadline.passed else failed
     bound, safe = convex_bound(program, quadratic, answer, deadline, effort)
     if not safe or bound == -math.inf:
+        # What the bound forgave may be a true slope, or a point on its way to infinity.
         work = SETTINGS.backends.convex_ray_work
         if point is not None and has_improving_ray(program, deadline, quadratic.hessian, work):
             return replace(failed, status=Status.UNBOUNDED, safe=False)
-        if deadline.passed or not answer.converged or np.abs(answer.values).max() > RUNAWAY:
+        if deadline.passed or not answer.converged or np.abs(answer.values).max() > FAR_OUT:
             return replace(failed, status=deadline.status) if deadline.passed else failed
     return replace(failed, status=answer.status, bound=bound, safe=safe)
 
 
 def _convex_objective(problem: Problem, deadline: Deadline) -> Quadratic | None:
+    """The quadratic part of the objective to minimise, or None if it is not convex."""
     n, parts = len(problem.names), quadratic_parts(problem, in_rows=False)
     if (parts.signs != problem.sign).any():
         return None
@@ -155,7 +153,7 @@ def _constraints(problem: Problem) -> Problem:
 def _feasible(problem: Problem, point: Vector, deadline: Deadline, effort: Effort) -> Vector | None:
     """The point, moved onto the rows that it misses by a solver's tolerance."""
     point = np.clip(point, problem.lower, problem.upper)
-    if (missed := problem.violation(point)) > EXACT:
+    if (missed := problem.violation(point)) > EXACTLY_FEASIBLE:
         projection = Projection(Derivatives(problem), effort)
         moved = projection.project(point, problem.lower, problem.upper, deadline)
         if (left := problem.violation(moved)) < missed:

@@ -16,10 +16,7 @@ from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
 from bilinsoc.tightening.obbt import Box, optimise_bounds
 from bilinsoc.tightening.propagation import Propagator
-from bilinsoc.tolerances import CUTOFF_MARGIN, FAR_OUT
-
-# An implied bound beyond this is too loose to build on.
-MODERATE = 1e4
+from bilinsoc.tolerances import CUTOFF_MARGIN, FAR_OUT, MODERATE_BOUND
 
 # Where the tangents of an unbounded square touch it.
 TOUCHING = np.concatenate([4.0 ** np.arange(-2, 9), -(4.0 ** np.arange(-2, 9))])
@@ -79,7 +76,7 @@ def propagated(problem: Problem) -> Problem:
     if (box := propagate(program.lower, program.upper)) is None:
         return problem
     implied = np.array(box)[:, :n]
-    lower, upper = np.where(np.isinf(stated) & (np.abs(implied) <= MODERATE), implied, stated)
+    lower, upper = np.where(np.isinf(stated) & (np.abs(implied) <= MODERATE_BOUND), implied, stated)
     return replace(problem, lower=lower, upper=upper)
 
 
@@ -103,6 +100,7 @@ def zero_products(problem: Problem) -> Mask:
 
 
 def refuse_unbounded(problem: Problem, box: Box) -> None:
+    """Raise UnboundedProductError, with the variables' names, if a factor lacks a bound."""
     missing = unbounded_factors(problem, box)
     if missing.size:
         first = missing[0]
@@ -138,7 +136,7 @@ def _supporting_planes(
 
 
 def _program(problem: Problem) -> Program:
-    """The rows over (z, w), with a polyhedron around the cones."""
+    """The model as an LP over its variables and products, with a polyhedron around the cones."""
     anything = np.where(zero_products(problem), 0.0, np.inf)
     program = Program(
         cost=problem.sign * np.append(problem.cost, problem.product_cost),

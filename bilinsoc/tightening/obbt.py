@@ -11,9 +11,7 @@ from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
-
-# A bound is not worth an LP if some solution has come within this share of the column's range.
-REACHED = 1e-3
+from bilinsoc.tolerances import OBBT_REACHED
 
 
 class Box(NamedTuple):
@@ -38,13 +36,15 @@ def optimise_bounds(
     """Maximise and minimise each of the `columns` in turn, for at most about so much `work`.
 
     Only safe bounds enter the box. It comes back empty if the program is proved to have no point.
-    The search also ends when one LP after another is unbounded.
+    The search also ends when one LP after another is unbounded. With `open_sides_only`, finite
+    bounds are left as they are.
     """
     lp, size = ScaledLP(program), program.cost.size
     box = np.array([lp.lower, -lp.upper])  # so that both are lower bounds, on c and on −c
     width = lp.upper - lp.lower
-    near = REACHED * np.where(np.isfinite(width), width, 0.0)
-    least, end, wasted = np.full((2, size), np.inf), effort.work + work, 0.0
+    near = OBBT_REACHED * np.where(np.isfinite(width), width, 0.0)
+    least = np.full((2, size), np.inf)  # of c and of −c, over the LPs' solutions so far
+    end, wasted = effort.work + work, 0.0
     if not np.isfinite(width[columns]).all():
         # From a feasible basis the primal simplex method sees at once that a column is unbounded.
         lp.set_cost(np.zeros(size))

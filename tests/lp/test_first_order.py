@@ -5,7 +5,6 @@ import scipy.sparse as sp
 import bilinsoc as bs
 from bilinsoc.forms.lifted import lift_to_unit_box
 from bilinsoc.forms.reduced import reduce
-from bilinsoc.lp.backends import first_order
 from bilinsoc.lp.backends.first_order import FirstOrderLP
 from bilinsoc.lp.backends.scaled_lp import ScaledLP
 from bilinsoc.lp.backends.warm_lp import WarmLP
@@ -13,6 +12,7 @@ from bilinsoc.lp.program import Program
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
 
 
 def random_program(seed):
@@ -67,7 +67,9 @@ def test_a_solve_resumes_after_cuts_come_and_go():
 def test_a_passed_deadline_still_gives_a_bound():
     lp = ScaledLP(reduced(80, 80), None, FirstOrderLP())
     answer = lp.solve(Deadline(0.0))
-    assert answer.status == "time_limit" and answer.iterations == first_order.BLOCK
+    assert (
+        answer.status == "time_limit" and answer.iterations == SETTINGS.backends.first_order_block
+    )
     assert lp.bound(answer.row_duals).value > 0
 
 
@@ -80,9 +82,8 @@ def test_infeasibility_is_proved(excess):
     assert relaxation.solve(Deadline()).status == "infeasible"
 
 
-def test_the_simplex_method_takes_over_from_a_failed_start(monkeypatch):
-    monkeypatch.setattr(first_order, "COLD", 1)
-    monkeypatch.setattr(first_order, "BLOCK", 1)
+def test_the_simplex_method_takes_over_from_a_failed_start(tune):
+    tune("backends", first_order_cold=1, first_order_block=1)
     form = reduced(80, 80)
     solution = Relaxation(form, first_order=FirstOrderLP()).solve(Deadline())
     assert solution.bound == Relaxation(form).solve(Deadline()).bound

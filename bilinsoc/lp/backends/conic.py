@@ -8,22 +8,18 @@ import scipy.sparse as sp
 
 from bilinsoc.errors import SolverUnavailableError
 from bilinsoc.lp.backends.conic_solvers import Settings, run_clarabel, run_scs
-from bilinsoc.lp.backends.standard_form import FAR, standard_form
+from bilinsoc.lp.backends.standard_form import standard_form
 from bilinsoc.lp.program import Answer, Program
 from bilinsoc.lp.safe.farkas import proves_infeasible
 from bilinsoc.lp.safe.ray_check import improving_ray
+from bilinsoc.model.cones import matrix_order
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import DIVERGED, FAR_OUT
 
 # These are called without CVXPY, whose import and compilation would cost more than a small solve.
 DIRECT = {"CLARABEL": run_clarabel, "SCS": run_scs}
-
-# Clarabel factors a dense matrix with a row for each entry of a semidefinite cone. With more than
-# these, which make a matrix of order 50, a step takes it as long as a hundred take SCS.
-LARGE_MATRIX = 1275
-
-# Duals this many times the costs have diverged, and so has a point this far outside its box.
-ABSURD = 1e12
 
 
 def installed_solver(name: str) -> str:
@@ -44,11 +40,10 @@ def installed_solver(name: str) -> str:
 
 
 def suitable_solver(program: Program) -> str:
-    """Clarabel, unless a semidefinite cone is too large for it."""
-    large = (
-        kind == "psd" and at.shape[1] > LARGE_MATRIX for kind, _, at in program.cones.batches()
-    )
-    return "SCS" if any(large) else "CLARABEL"
+    """Clarabel, or SCS if a semidefinite cone is too large for Clarabel."""
+    sizes = (at.shape[1] for kind, _, at in program.cones.batches() if kind == "psd")
+    is_large = matrix_order(max(sizes, default=0)) > SETTINGS.backends.clarabel_largest_order
+    return "SCS" if is_large else "CLARABEL"
 
 
 def solve_conic(
@@ -58,11 +53,15 @@ def solve_conic(
     settings: Settings | None = None,
     hessian: sp.csr_array | None = None,
 ) -> Answer:
-    """Solve a program. Clarabel and SCS take `settings`, and add ½ cᵀ·hessian·c to the cost.
+    """Solve a program with the named solver, and check what it claims.
 
-    An answer that does not stand up is sought once more in other units. UNBOUNDED comes only with
-    a checked ray in `values`, though the program may also have no point. INFEASIBLE is proved if it
-    comes with duals, and is otherwise only the solver's word.
+    Only Clarabel and SCS take `settings`, or a `hessian`, which adds ½ cᵀ·hessian·c to the cost. If
+    one of those two fails a check or stalls, it is called once more on a rescaled program.
+
+    status      what the answer holds
+    OK          a point and duals, of any quality: see `Answer.converged`
+    UNBOUNDED   a checked ray in `values`, though the program may also have no point
+    INFEASIBLE  duals that prove it, or no `row_duals` if it is only the solver's word
     """
     if solver not in DIRECT:
         from bilinsoc.lp.backends.cvxpy_program import (
@@ -100,7 +99,7 @@ def solve_conic(
 def _judged(
     program: Program, answer: Answer, hessian: sp.csr_array | None = None
 ) -> tuple[Answer, bool]:
-    """The answer without what is false in it, and whether it stands."""
+    """The answer without the claims that fail their checks, and whether it needs no retry."""
     failed = replace(answer, status=Status.SOLVER_ERROR, values=None, row_duals=None)
     if answer.status == Status.UNBOUNDED:
         ray = improving_ray(program, answer.values, hessian)
@@ -108,7 +107,7 @@ def _judged(
     stopped = answer.status in (Status.TIME_LIMIT, Status.INTERRUPTED)
     if (stopped or answer.status == Status.OK) and _is_plausible(program, answer):
         return answer, True
-    # Duals that diverge often do so along a ray.
+    # Whatever the status, duals that diverge often do so along a Farkas ray.
     if proves_infeasible(program, answer.row_duals, answer.cone_duals):
         return replace(answer, status=Status.INFEASIBLE, values=None), True
     if stopped or answer.status == Status.INFEASIBLE:
@@ -117,22 +116,24 @@ def _judged(
 
 
 def _is_plausible(program: Program, answer: Answer) -> bool:
+    """Whether the answer has a point and duals, and neither has diverged."""
     if answer.values is None or answer.row_duals is None:
         return False
     nearest = np.clip(answer.values, program.lower, program.upper)
     duals = np.append(answer.row_duals, [] if answer.cone_duals is None else answer.cone_duals)
     largest_cost = max(np.abs(program.cost).max(), program.cost_unit)
     return bool(
-        np.abs(answer.values - nearest).max() / ABSURD <= 1 + np.abs(nearest).max()
-        and np.abs(duals).max(initial=0.0) <= ABSURD * largest_cost
+        np.abs(answer.values - nearest).max() / DIVERGED <= 1 + np.abs(nearest).max()
+        and np.abs(duals).max(initial=0.0) <= DIVERGED * largest_cost
     )
 
 
 def _passes_far_side(program: Program, answer: Answer) -> bool:
+    """Whether the point violates one of the far sides that the solver was not given."""
     if answer.status != Status.OK or answer.values is None:
         return False
     lines = np.append(program.rows @ answer.values, answer.values)
     lower = np.append(program.row_lower, program.lower)
     upper = np.append(program.row_upper, program.upper)
-    outside = (lines < np.minimum(lower, -FAR)) | (lines > np.maximum(upper, FAR))
+    outside = (lines < np.minimum(lower, -FAR_OUT)) | (lines > np.maximum(upper, FAR_OUT))
     return bool((outside & (lower < upper)).any())

@@ -1,4 +1,4 @@
-"""Clarabel and SCS on a standard form: quiet, counted in work, and stopped in time."""
+"""Calls of Clarabel and SCS on a standard form. Both stop at the deadline, or on Ctrl-C."""
 
 import math
 import signal
@@ -16,7 +16,9 @@ from bilinsoc.model.cones import matrix_order
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.background import interruptibly
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.settings.work import SECOND, clarabel_work, scs_work
+from bilinsoc.settings import SETTINGS
+from bilinsoc.settings.work import clarabel_work, scs_work
+from bilinsoc.tolerances import SCS_ACCURACY
 
 
 @dataclass(frozen=True)
@@ -30,14 +32,6 @@ class Settings:
     iterations: int | None = None
     start: Answer | None = None
 
-
-# The safe bound pays for every dual residual, so SCS is asked for more than its default accuracy.
-SCS_ACCURACY = 1e-6
-SCS_ITERATIONS = 100_000
-
-# SCS cannot be asked to stop, so it is run in slices of this much work. Each restart costs it its
-# acceleration, and it adapts its scale only after 100 iterations, so a slice has at least 250.
-SLICE_WORK, SLICE_ITERATIONS = 0.4 * SECOND, 250
 
 # Clarabel's last iterate is of use even when it reports a lack of progress.
 _CLARABEL_STATUS = {
@@ -58,7 +52,7 @@ _SCS_STATUS = {
     -7: Status.INFEASIBLE,
 }
 _SCS_SOLVED, _SCS_INTERRUPTED = 1, -5
-_SCS_GUESSES = (2, -6, -7)
+_SCS_UNFINISHED = (2, -6, -7)  # its guesses when the iterations run out
 
 
 def run_clarabel(form: StandardForm, settings: Settings, deadline: Deadline) -> Iterate:
@@ -73,7 +67,9 @@ def run_scs(form: StandardForm, settings: Settings, deadline: Deadline) -> Itera
     cones, stop, latest = _scs_cones(form), threading.Event(), Iterate(Status.TIME_LIMIT)
     size = sum(form.A.shape), form.A.nnz, cones["s"]
     step = scs_work(1, *size) - scs_work(0, *size)
-    most, accuracy = settings.iterations or SCS_ITERATIONS, settings.accuracy or SCS_ACCURACY
+    limits, accuracy = SETTINGS.backends, settings.accuracy or SCS_ACCURACY
+    most = settings.iterations or limits.scs_iterations
+    per_slice = max(int(limits.scs_slice_work / step), limits.scs_slice_iterations)
 
     def in_slices() -> Iterate | None:
         nonlocal latest
@@ -86,12 +82,12 @@ def run_scs(form: StandardForm, settings: Settings, deadline: Deadline) -> Itera
             data, cones, verbose=False, eps_abs=accuracy, eps_rel=accuracy, linear_solver="qdldl"
         )
         while not (stop.is_set() or deadline.passed):
-            length = min(max(int(SLICE_WORK / step), SLICE_ITERATIONS), most - latest.iterations)
+            length = min(per_slice, most - latest.iterations)
             seconds = max(deadline.remaining, 1e-3) if math.isfinite(deadline.remaining) else 0.0
             solver.update(max_iters=length, time_limit_secs=seconds)
             found = solver.solve(bool(start), *start)
             ended, iterations = found["info"]["status_val"], found["info"]["iter"]
-            if ended == _SCS_INTERRUPTED:  # it has taken a Ctrl-C that was not meant for it
+            if ended == _SCS_INTERRUPTED:  # SCS catches Ctrl-C itself, so pass it on
                 signal.raise_signal(signal.SIGINT)
                 stop.wait(0.1)
                 continue
@@ -100,7 +96,7 @@ def run_scs(form: StandardForm, settings: Settings, deadline: Deadline) -> Itera
             work = scs_work(iterations, *size)
             y = found["y"][: form.b.size]
             latest = Iterate(status, found["x"], y, iterations, work, ended == _SCS_SOLVED)
-            if ended not in _SCS_GUESSES or iterations >= most:
+            if ended not in _SCS_UNFINISHED or iterations >= most:
                 return latest
             start = tuple(np.nan_to_num(found[name]) for name in "xys")
         return None

@@ -24,6 +24,7 @@ from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.guest import ignoring_warnings
 from bilinsoc.settings.work import cvxpy_work
+from bilinsoc.tolerances import GUROBI_ACCURACY
 
 _STATUS = {
     cp.OPTIMAL: Status.OK,
@@ -33,8 +34,7 @@ _STATUS = {
     cp.UNBOUNDED: Status.UNBOUNDED,
 }
 
-# A safe bound pays for every dual residual, so Gurobi is asked for more than its default accuracy.
-_OPTIONS: dict[str, dict[str, Any]] = {"GUROBI": {"BarQCPConvTol": 1e-9, "Threads": 1}}
+_OPTIONS: dict[str, dict[str, Any]] = {"GUROBI": {"BarQCPConvTol": GUROBI_ACCURACY, "Threads": 1}}
 _TIME_OPTION = {"GUROBI": "TimeLimit", "HIGHS": "time_limit"}
 _KIND_NAMES = {"soc": "second-order", "exp": "exponential", "pow": "power", "psd": "semidefinite"}
 
@@ -56,6 +56,7 @@ class ConicModel:
 
 
 def conic_model(program: Program) -> ConicModel:
+    """The program's box, rows and cones in CVXPY."""
     columns = cp.Variable(program.cost.size, name="columns", bounds=[program.lower, program.upper])
     rows, lower, upper = program.rows, program.row_lower, program.row_upper
     is_equation = upper - lower <= EQUAL
@@ -105,6 +106,7 @@ def to_cvxpy(program: Program, sign: float, hessian: sp.csr_array | None = None)
 
 
 def solve_through_cvxpy(program: Program, solver: str, deadline: Deadline) -> Answer:
+    """The solver's unchecked answer. Raises SolverUnavailableError if it cannot take the cones."""
     model, unit = conic_model(program), program.cost_unit
     objective = cp.Minimize(program.cost / unit @ model.columns)
     problem = cp.Problem(objective, model.constraints)

@@ -18,24 +18,16 @@ from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.kernel import kernel
+from bilinsoc.settings import SETTINGS
 from bilinsoc.settings.work import first_order_work
+from bilinsoc.tolerances import FIRST_ORDER_FAILURE_GAP, FIRST_ORDER_GAIN_GAP, FIRST_ORDER_GAP
 
-# A solve ends once the objective is known to this share of its size, or to the second share of what
-# it has gained since the first solve.
-ACCURACY, GAIN_ACCURACY = 1e-7, 1e-3
-
-# Or after so many iterations: from a cold start, from a rough one, and from the last answer.
-COLD, ROUGH, WARM = 10_000, 1_500, 300
-
-# A cold start that ends with a gap above this share of the objective has failed.
-FAR_OFF = 1e-2
-
-# The iterations between two looks at the answer and the clock.
-BLOCK = 50
-
-# A restart follows once the residual has fallen to the first share of the last restart's, or to the
-# second and rises again, or once this run has taken the third share of all iterations.
-SUFFICIENT, NECESSARY, LONGEST = 0.2, 0.8, 0.36
+# A restart follows once the residual has fallen to this share of the last restart's,
+SUFFICIENT = 0.2
+# or to this share, and then rises,
+NECESSARY = 0.8
+# or once this share of all the iterations has passed since the last restart.
+LONGEST = 0.36
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +99,10 @@ class FirstOrderLP:
         """As `WarmLP.solve`. The iteration limit is an error only if a cold start is far off."""
         started, status = time.perf_counter(), Status.OK
         cold = self.first_bound is None
-        most = limit or (WARM if not cold else ROUGH if self.rough else COLD)
+        limits = SETTINGS.backends
+        from_cold = limits.first_order_rough if self.rough else limits.first_order_cold
+        most = limit or (from_cold if cold else limits.first_order_warm)
+        # No point of the box costs more than this, so a higher bound shows that there is none.
         dearest = np.maximum(self.cost * self.lower, self.cost * self.upper).sum()
         run = _Run(self)
         duals, bound = self.basis.y, self._bound(self.basis.y)
@@ -115,16 +110,16 @@ class FirstOrderLP:
             self.basis = run.advance()
             if (latest := self._bound(self.basis.y)) > bound:
                 duals, bound = self.basis.y, latest
-            if bound > dearest + ACCURACY * (1.0 + abs(dearest)):
+            if bound > dearest + FIRST_ORDER_GAP * (1.0 + abs(dearest)):
                 status = Status.INFEASIBLE
             elif deadline.passed:
                 status = deadline.status
             gain = 0.0 if self.first_bound is None else bound - self.first_bound / self.unit
-            wanted = max(ACCURACY * (1.0 + abs(bound)), GAIN_ACCURACY * gain)
+            wanted = max(FIRST_ORDER_GAP * (1.0 + abs(bound)), FIRST_ORDER_GAIN_GAP * gain)
             if status != Status.OK or bound * self.unit >= cutoff or self._gap(bound) <= wanted:
                 break
         else:
-            if cold and self._gap(bound) > FAR_OFF * (1.0 + abs(bound)):
+            if cold and self._gap(bound) > FIRST_ORDER_FAILURE_GAP * (1.0 + abs(bound)):
                 status = Status.SOLVER_ERROR
         if cold:
             self.first_bound = bound * self.unit
@@ -169,12 +164,12 @@ class _Run:
 
     def advance(self) -> Iterate:
         """One block of iterations. Its result lies in the box, and its multipliers have a side."""
-        anchor = self.anchor
+        anchor, block = self.anchor, SETTINGS.backends.first_order_block
         x, y = np.empty(anchor.x.size), np.empty(anchor.y.size)
         primal, dual = (self.x, anchor.x, self.steps[0], x), (self.y, anchor.y, self.steps[1], y)
-        first, last = _iterate(self.rows, *self.program, primal, dual, self.age, BLOCK)
+        first, last = _iterate(self.rows, *self.program, primal, dual, self.age, block)
         self.opening = first if self.age == 0 else self.opening
-        self.iterations, self.age = self.iterations + BLOCK, self.age + BLOCK
+        self.iterations, self.age = self.iterations + block, self.age + block
         fallen, rises, self.residual = last / (self.opening or 1.0), last > self.residual, last
         enough = fallen < (NECESSARY if rises else SUFFICIENT)
         if enough or self.age > LONGEST * self.iterations:
@@ -187,7 +182,7 @@ class _Run:
         self.age, self.opening, self.residual = 0, math.inf, math.inf
 
     def _balance(self, x: Vector, y: Vector) -> float:
-        """Halfway to the balance at which both sides would have gone as far since the restart."""
+        """The geometric mean of the last balance and the ratio of the primal and dual moves."""
         anchor = self.anchor
         primal, dual = self.norms[0] @ (x - anchor.x) ** 2, self.norms[1] @ (y - anchor.y) ** 2
         if not (primal > 0 and dual > 0):

@@ -1,4 +1,4 @@
-"""Explain a Gurobi failure that is its licence's doing."""
+"""Tell the user when Gurobi has failed because of its licence."""
 
 from bilinsoc.errors import SolverUnavailableError
 

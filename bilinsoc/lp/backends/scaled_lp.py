@@ -1,4 +1,4 @@
-"""A warm LP that is kept in scale with its box, and checks its own answers.
+"""A warm LP that is kept in scale with its box.
 
 A search shrinks ranges by many orders of magnitude, while HiGHS's tolerances are absolute. So HiGHS
 sees each column and row multiplied by a power of two that suits the present box. Everything that
@@ -20,14 +20,15 @@ from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.kernel import lean_kernel
 from bilinsoc.settings import SETTINGS
 from bilinsoc.settings.work import CORRECTION_WORK, RELOAD_WORK
-
-# A column is scaled down to no less than this, and to FIXED if it can only be 0. Smaller entries
-# would make a basis look singular.
-SMALLEST, FIXED = 2.0**-26, 2.0**-4
+from bilinsoc.tolerances import SMALLEST_COST_UNIT, SMALLEST_SCALE, ZERO_COLUMN_SCALE
 
 
 class ScaledLP:
-    """The rows are the program's, then some whose numbers change (`planes`), then the `cuts`."""
+    """An LP whose box, cost and cuts change between solves.
+
+    Its rows are the program's own, then the `planes`, which change with the box, then the `cuts`.
+    HiGHS solves it, unless a `first_order` solver is given.
+    """
 
     def __init__(
         self,
@@ -44,7 +45,8 @@ class ScaledLP:
         self.lp = first_order or WarmLP(None)
         self.scale, self.row_scale, self.unit = np.ones(size), np.zeros(0), 1.0
         self._flat: FlatProgram | None = None
-        self._basis: Basis | None = None  # to resume from, once HiGHS has the rows that it is for
+        self._basis: Basis | None = None  # waits for HiGHS to get the rows that it belongs to
+        # Whether HiGHS has the present set of rows, their present coefficients, and the box.
         self._has_rows = self._has_numbers = self._has_box = False
         self._failures = 0  # of `corrected_bound`, in a row
         self._unbilled = 0.0  # work since the last solve, which the next one reports
@@ -55,6 +57,7 @@ class ScaledLP:
 
     @property
     def flat(self) -> FlatProgram:
+        """The whole LP as it is now, in its own units."""
         if self._flat is None:
             rows = LinearCuts.joined([self.fixed, self.planes, self.cuts], self.cost.size)
             row_upper = np.full(len(rows), np.inf)
@@ -148,7 +151,7 @@ class ScaledLP:
         return exact or bound
 
     def _update(self) -> None:
-        """Bring HiGHS up to date. New numbers go in whole, which costs less than edit by edit."""
+        """Bring HiGHS up to date. If coefficients have changed, reloading is faster than edits."""
         if not (self._has_rows and self._has_numbers):
             basis = self.basis if self._has_rows else self._basis
             self.scale = np.empty(self.cost.size)
@@ -174,19 +177,23 @@ class ScaledLP:
 
 
 def _cost_unit(cost: Vector) -> float:
-    """At most 1, which presolve has made an ordinary cost, unless a penalty is far above that."""
+    """What HiGHS's costs are divided by. Presolve makes a typical cost about 1, so this is 1 unless
+    all the costs are small or one is huge."""
     largest = float(np.abs(cost).max())
-    return max(min(largest / 8, 1.0), 1e-6 * largest) or 1.0
+    return max(min(largest / 8, 1.0), SMALLEST_COST_UNIT * largest) or 1.0
 
 
 @lean_kernel
 def _column_scales(lower: Vector, upper: Vector, scale: Vector) -> None:
-    """A small column's size. A large one is halfway to its bound, which may only mean "none"."""
+    """A power of two for each column: its largest size if that is at most 1.
+
+    A larger bound may only stand for "none", so the scale is its root, or the column's least size.
+    """
     for j in range(scale.size):
         size = max(abs(lower[j]), abs(upper[j]))
         if size > 1.0:
             size = max(math.sqrt(size) if size < np.inf else 1.0, max(lower[j], -upper[j]))
-        size = max(size, SMALLEST) if size > 0.0 else FIXED
+        size = max(size, SMALLEST_SCALE) if size > 0.0 else ZERO_COLUMN_SCALE
         scale[j] = math.ldexp(1.0, math.frexp(size)[1] - 1)
 
 

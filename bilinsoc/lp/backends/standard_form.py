@@ -17,16 +17,14 @@ from bilinsoc.lp.safe.dual_cones import triangle
 from bilinsoc.model.arrays import EQUAL, Indices, Vector, largest_finite, power_of_two
 from bilinsoc.model.cones import Cones, matrix_order
 from bilinsoc.model.status import Status
-
-# A side beyond this usually stands for "none", and would dwarf the others in a solver's tolerances.
-FAR = 1e7
+from bilinsoc.tolerances import FAR_OUT
 
 # The order of the kinds that SCS asks for.
 ORDER = ("soc", "psd", "exp", "pow")
 
 
 class Iterate(NamedTuple):
-    """Where a solver ended. If it says infeasible y is a ray, and if unbounded x is."""
+    """A solver's point x and duals y. If it says infeasible, y is a ray; if unbounded, x is."""
 
     status: Status
     x: Vector | None = None
@@ -98,17 +96,19 @@ def standard_form(
 ) -> StandardForm:
     """Restate a program, with ½ cᵀ·hessian·c added to its objective.
 
-    `by_columns` goes through upper triangles column by column. `rescaled` measures each column by
-    its bounds, and each row, cone and the cost by their largest terms. Otherwise FAR sides are
-    left out, and the caller must check them.
+    `by_columns` lists a matrix's triangle in Clarabel's order, and not in SCS's.
+
+    `rescaled` divides each column by its largest bound, and each row, cone and the cost by their
+    largest terms. Without it, sides beyond FAR_OUT are left out, as they would dwarf the rest in
+    the solver's tolerances. The caller must then check those.
     """
     size, cones = program.cost.size, program.cones
     lower = np.append(program.row_lower, program.lower)
     upper = np.append(program.row_upper, program.upper)
     is_equation = upper - lower <= EQUAL
     if not rescaled:
-        lower[(lower < -FAR) & ~is_equation] = -np.inf
-        upper[(upper > FAR) & ~is_equation] = np.inf
+        lower[(lower < -FAR_OUT) & ~is_equation] = -np.inf
+        upper[(upper > FAR_OUT) & ~is_equation] = np.inf
     equal = np.flatnonzero(is_equation)
     below = np.flatnonzero(np.isfinite(lower) & ~is_equation)
     above = np.flatnonzero(np.isfinite(upper) & ~is_equation)

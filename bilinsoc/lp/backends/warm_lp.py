@@ -13,7 +13,9 @@ from bilinsoc.lp.program import Answer, LinearProgram, cost_unit
 from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
 from bilinsoc.settings.work import simplex_work
+from bilinsoc.tolerances import SIMPLEX_ACCURACY, SIMPLEX_SMALLEST_ENTRY
 
 Basis = Any  # highspy.HighsBasis
 
@@ -32,9 +34,9 @@ _OPTIONS = {
     "output_flag": False,
     "presolve": "off",  # it would discard the basis, and it leaves no ray
     "simplex_dual_edge_weight_strategy": 1,  # Devex: exact weights cost too much after each edit
-    "small_matrix_value": 1e-12,
-    "primal_feasibility_tolerance": 1e-8,
-    "dual_feasibility_tolerance": 1e-8,
+    "small_matrix_value": SIMPLEX_SMALLEST_ENTRY,
+    "primal_feasibility_tolerance": SIMPLEX_ACCURACY,
+    "dual_feasibility_tolerance": SIMPLEX_ACCURACY,
 }
 _DUAL, _PRIMAL = 1, 4
 
@@ -43,6 +45,7 @@ BY_ROWS, MINIMISE = 2, 1
 
 
 def highs_with(options: Mapping[str, Any]) -> highspy.Highs:
+    """A new instance of HiGHS with these options."""
     highs = highspy.Highs()
     for option, value in options.items():
         if highs.setOptionValue(option, value) != highspy.HighsStatus.kOk:
@@ -51,8 +54,9 @@ def highs_with(options: Mapping[str, Any]) -> highspy.Highs:
 
 
 class WarmLP:
+    """HiGHS's simplex method. Without a program, `load` must bring one that is already scaled."""
+
     def __init__(self, program: LinearProgram | None) -> None:
-        """Without a program, it waits for `load` to bring one that is already scaled."""
         self.highs = highs_with(_OPTIONS)
         self.method, self.solved = _DUAL, False
         if program is None:
@@ -135,7 +139,8 @@ class WarmLP:
         highs, started, iterations = self.highs, time.perf_counter(), 0
         highs.setOptionValue("simplex_strategy", self.method)
         highs.setOptionValue("objective_bound", cutoff / self.unit)
-        most = limit or 100 * (self.columns.size + highs.getNumRow()) + SLICE
+        lines = self.columns.size + highs.getNumRow()
+        most = limit or SETTINGS.backends.simplex_iterations_per_line * lines + SLICE
         while True:
             highs.setOptionValue("simplex_iteration_limit", min(most - iterations, SLICE))
             highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline.remaining, 1e-3))

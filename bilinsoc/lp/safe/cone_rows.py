@@ -9,9 +9,7 @@ from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector, power_of_two
 from bilinsoc.model.cones import Cones
 from bilinsoc.runtime.kernel import kernel, kernel_arrays
-
-# A term below this share of its row's largest coefficient only troubles the LP, and is paid for.
-NEGLIGIBLE = 1e-11
+from bilinsoc.tolerances import NEGLIGIBLE_TERM
 
 
 def combined_entries(
@@ -43,8 +41,9 @@ def _arrays(cones: Cones) -> tuple[Any, ...]:
 def _combine(entries: Any, sums: Any, box: Vector, made: Any, largest: Vector, work: Vector) -> int:
     """Fill in `made` and `largest`, and count the rows. `work` is all zeros between rows.
 
-    For each column it holds the sum, its terms' sizes, their number, and whether any has rounded. A
-    product with a power of two does not, nor a sum from which either part gives back the other.
+    For each column, `work` holds the sum, its terms' sizes, their number, and how many operations
+    rounded. A product is exact if a factor is a power of two. A sum is exact if subtracting either
+    part gives back the other.
     """
     entry_starts, columns, values, value_is_power, offset, doubt = entries
     starts, places, weights, weight_is_power = sums
@@ -73,7 +72,7 @@ def _combine(entries: Any, sums: Any, box: Vector, made: Any, largest: Vector, w
             error = (work[2, j] + 1) * EPSILON * work[1, j] if work[3, j] else 0.0
             work[0, j] = work[1, j] = work[2, j] = work[3, j] = 0.0
             stated, reach = a, max(abs(low), abs(high))
-            if abs(a) * max(high - low, 1.0) < NEGLIGIBLE * most:
+            if abs(a) * max(high - low, 1.0) < NEGLIGIBLE_TERM * most:
                 stated = 0.0
             elif low > -np.inf and high == np.inf:
                 stated, reach = a + 2 * error, abs(low)

@@ -14,24 +14,14 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from bilinsoc.model.arrays import EPSILON, Indices, Vector, power_of_two
+from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import INDEFINITE, NEGLIGIBLE_FACTOR_ENTRY
 
 # An array or a SciPy matrix, as `suitably_stored` chooses.
 Matrix = Any
 
 # Shares of the diagonal that `curvature` tries to prove, in turn.
 CURVATURES = (2.0**-5, 2.0**-13, 2.0**-23, 2.0**-33)
-
-# A matrix that needs this share of its diagonal added is indefinite by more than rounding.
-ROUNDING = 1e-10
-
-# Entries of a factor below this share of its scale are dropped, since an LP would drop them.
-NEGLIGIBLE = 1e-15
-
-# A matrix is not multiplied by its transpose if that takes more products than this.
-MOST_PRODUCTS = 2e9
-
-# Exact elimination gives up after numbers of this many bits in all: about a fifth of a second.
-EXACT_BITS = 2e7
 
 
 class Factor(NamedTuple):
@@ -63,8 +53,8 @@ def tight_factor(Q: Matrix) -> Factor | None:
         if found.slack.min() >= 0:
             return _scaled_back(found, scale)
         shift = 2 * (shift - found.slack.min())
-    found = _cholesky(unit, -ROUNDING / 100) if sp.issparse(unit) else _pivoted(unit)
-    return _scaled_back(found, scale) if found and found.slack.min() > -ROUNDING else None
+    found = _cholesky(unit, -INDEFINITE / 100) if sp.issparse(unit) else _pivoted(unit)
+    return _scaled_back(found, scale) if found and found.slack.min() > -INDEFINITE else None
 
 
 def curvature(Q: Matrix) -> Vector | None:
@@ -80,7 +70,7 @@ def curvature(Q: Matrix) -> Vector | None:
 def least_singular_values(rows: sp.csr_array) -> Vector | None:
     """Positive numbers h with ‖rows c‖² ≥ Σ (h·c)² for every c, if they can be proved."""
     (height, order), lengths = rows.shape, np.diff(rows.indptr).astype(float)
-    if height < order or lengths @ lengths > MOST_PRODUCTS:
+    if height < order or lengths @ lengths > SETTINGS.backends.gram_products:
         return None
     if rows.nnz > height * order / 10:
         gram = (dense := rows.toarray()).T @ dense
@@ -95,9 +85,13 @@ def least_singular_values(rows: sp.csr_array) -> Vector | None:
 
 
 def exact_basis(Q: Matrix) -> Indices | None:
-    """Rows that span Q, if elimination in fractions shows in good time that it is semidefinite."""
+    """The numbers of rows that span Q, if elimination in fractions shows that Q is semidefinite.
+
+    None if it is not, or if the fractions grow too long.
+    """
     upper, diagonal = sp.triu(sp.coo_array(Q)), Q.diagonal()
-    if upper.nnz > EXACT_BITS / 1000:
+    most = SETTINGS.backends.exact_convexity_bits
+    if upper.nnz > most / 1000:
         return None
     rows: list[dict[int, Fraction]] = [{} for _ in diagonal]
     for i, j, value in zip(*(a.tolist() for a in (upper.row, upper.col, upper.data)), strict=True):
@@ -107,12 +101,12 @@ def exact_basis(Q: Matrix) -> Indices | None:
         pivot = row.pop(k, Fraction(0))
         rest = sorted((j, value) for j, value in row.items() if value)
         bits += len(rest) ** 2 * (200 + pivot.denominator.bit_length())
-        if pivot < 0 or (rest and not pivot) or bits > EXACT_BITS:
+        if pivot < 0 or (rest and not pivot) or bits > most:
             return None
-        if pivot > ROUNDING * diagonal[k]:
+        if pivot > INDEFINITE * diagonal[k]:
             basis.append(k)
-        elif any(value**2 > ROUNDING * pivot * diagonal[j] for j, value in rest):
-            return None  # a row that matters hangs on a pivot that floating point cannot resolve
+        elif any(value**2 > INDEFINITE * pivot * diagonal[j] for j, value in rest):
+            return None  # another row depends on a pivot that floating point cannot resolve
         for place, (i, value) in enumerate(rest):
             ratio = value / pivot
             for j, other in rest[place:]:
@@ -153,7 +147,8 @@ def _pivoted(Q: Vector) -> Factor:
 
 
 def _checked(Q: Matrix, R: Matrix) -> Factor:
-    R = R * (abs(R) > NEGLIGIBLE)
+    """R with the slack that Gershgorin's theorem proves for it."""
+    R = R * (abs(R) > NEGLIGIBLE_FACTOR_ENTRY)
     remainder, sizes, order = Q - R.T @ R, abs(R), Q.shape[0]
     terms = (sizes > 0).sum(axis=0)
     error = (terms + 2) * EPSILON * (sizes.T @ sizes.sum(axis=1))

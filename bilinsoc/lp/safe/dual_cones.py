@@ -22,15 +22,7 @@ from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.lp.safe.cone_rows import combined_entries
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.model.cones import Cones, matrix_order, symmetric
-
-# Entries outside this range count as 0, so that no square of one overflows or underflows.
-TINY, HUGE = 1e-140, 1e140
-
-# Covers the relative error of two powers, whose exponents are rounded, of any finite numbers.
-POWER_ERROR = 1e-12
-
-# An eigenvalue below this share of the largest is a solver's noise, and gives no cut of its own.
-FAINT = 1e-7
+from bilinsoc.tolerances import FAINT_EIGENVALUE, LARGEST_DUAL, POWER_ERROR, SMALLEST_DUAL
 
 
 class Normals(NamedTuple):
@@ -52,7 +44,9 @@ def planes(
     for kind, numbers, places in cones.batches():
         if split and kind == "psd":
             values, vectors = np.linalg.eigh(_matrices(duals[places]))
-            cone, which = np.nonzero(values > FAINT * np.abs(values).max(axis=1, keepdims=True))
+            cone, which = np.nonzero(
+                values > FAINT_EIGENVALUE * np.abs(values).max(axis=1, keepdims=True)
+            )
             normals.append(Normals(places[cone], squares(vectors[cone, :, which, None])))
         else:
             normals.append(Normals(places, inside(kind, duals[places], cones.exponents[numbers])))
@@ -133,7 +127,7 @@ def rows_of(cones: Cones, normals: Sequence[Normals], lower: Vector, upper: Vect
 
 
 def _inside_exp(u: Vector, v: Vector, w: Vector) -> Vector:
-    """Take the shortest of three ways in: raise w, raise v, or go to the face u = 0."""
+    """Move into the dual exponential cone the shortest way: raise w, raise v, or set u = 0."""
     u, w = np.minimum(u, 0.0), np.maximum(w, 0.0)
     with np.errstate(all="ignore"):
         by_w = -u * np.exp(v / u - 1) - w
@@ -152,4 +146,4 @@ def _matrices(duals: Vector) -> Vector:
 
 def _tame(values: Vector) -> Vector:
     sizes = np.abs(values)
-    return np.where((sizes > TINY) & (sizes < HUGE), values, 0.0)
+    return np.where((sizes > SMALLEST_DUAL) & (sizes < LARGEST_DUAL), values, 0.0)

@@ -14,16 +14,14 @@ import numpy as np
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.runtime.kernel import lean_kernel
-
-# A residual on an unbounded column, as a share of the terms that cancel in it, that is put down to
-# the solver's tolerance. The bound that ignores it is marked as not safe.
-FORGIVEN = 1e-7
+from bilinsoc.tolerances import FORGIVEN_RESIDUAL
 
 
 class SafeBound(NamedTuple):
-    """`reduced_costs` are rounded towards 0, so that `Solution`'s promise about them holds.
+    """A lower bound from duals, with reduced costs that are rounded towards 0.
 
-    `leaks` has the size of each residual that was forgiven. If there are none, the bound is safe.
+    `leaks` has the size of each residual that was forgiven on an unbounded column. The bound is
+    `safe` if there is none. Only `farkas.proves_infeasible` may conclude infeasibility from one.
     """
 
     value: float
@@ -68,7 +66,10 @@ def _bound(
     unit: float,
     work: Vector,
 ) -> tuple[float, bool]:
-    """`work` comes as zeros. Its last two rows leave as the reduced costs and the leaks."""
+    """The bound, and whether it is safe. `work` comes as zeros, with a column for each column.
+
+    Its rows become: rowsᵀy, its terms' sizes, their number, the reduced costs, and the leaks.
+    """
     total, size, count, safe = constant, abs(constant), 3, True
     for row in range(duals.size):
         y = duals[row]
@@ -86,10 +87,10 @@ def _bound(
         low, high, below, above = residual - error, residual + error, lower[j], upper[j]
         work[3, j] = low if low > 0.0 else high if high < 0.0 else 0.0
         if (below == -np.inf and high > 0.0) or (above == np.inf and low < 0.0):
-            if abs(residual) > FORGIVEN * (magnitude + (unit if cost[j] == 0.0 else 0.0)):
+            if abs(residual) > FORGIVEN_RESIDUAL * (magnitude + (unit if cost[j] == 0.0 else 0.0)):
                 total = -np.inf
             work[3, j], work[4, j], safe = 0.0, abs(residual) + error, False
-        # An infinite end is not the cheaper one, or is forgiven: any other point may stand in.
+        # By now an infinite end is the dearer one, or is forgiven, so a finite point replaces it.
         if below == -np.inf:
             below = 0.0 if above == np.inf else above
         if above == np.inf:

@@ -11,14 +11,11 @@ from bilinsoc.intervals import products
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.runtime.kernel import lean_kernel
-from bilinsoc.tolerances import FAR_FACTOR
-
-# Far below any side that matters, and far above one that could underflow.
-UNDERFLOW = 1e-250
+from bilinsoc.tolerances import FAR_FACTOR, UNDERFLOW
 
 
 class McCormick:
-    """The planes of `pairs`, whose products are the columns from `first`."""
+    """Given a box, returns the planes of `pairs`, whose product columns start at `first`."""
 
     def __init__(self, pairs: Indices, first: int) -> None:
         square, w = pairs[:, 0] == pairs[:, 1], first + np.arange(len(pairs))

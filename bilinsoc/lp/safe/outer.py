@@ -10,20 +10,15 @@ from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.lp.safe.dual_cones import Normals, inside, rows_of, squares, triangle
 from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.model.cones import Cones, matrix_order, symmetric
+from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import STEEPEST_TANGENT
 
-# The r of the first tangents, and the largest: beyond it an LP takes a coefficient for 0.
+# The r of the first tangents.
 FIRST_RATIOS = (-3.0, 0.0, 3.0)
-STEEPEST = 22.0
-
-# The most negative eigenvalues of a matrix that give cuts in one round. The rows are dense.
-EIGENVECTORS = 6
-
-# A cone with more entries than this gets no first row for each of them, only for its diagonal.
-MOST_ENTRIES = 2_000
 
 
 def outer_rows(cones: Cones, lower: Vector, upper: Vector) -> LinearCuts:
-    """A few rows for each cone that bound its entries by each other, unless the box does."""
+    """A first polyhedron around the cones, without the rows that the box implies."""
     normals: list[Normals] = []
     for kind, numbers, places in cones.batches():
         if kind == "soc":
@@ -54,7 +49,8 @@ def tangents(
         own = entries[places]
         if kind == "psd":
             eigenvalues, bases = np.linalg.eigh(symmetric(own))
-            cone, which = np.nonzero(eigenvalues[:, :EIGENVECTORS] < -tolerance / 100)
+            lowest = eigenvalues[:, : SETTINGS.backends.eigenvector_cuts]
+            cone, which = np.nonzero(lowest < -tolerance / 100)
             if cone.size:
                 normals.append(Normals(places[cone], squares(bases[cone, :, which, None])))
             continue
@@ -69,7 +65,7 @@ def tangents(
 
 def _first_soc(places: Indices) -> list[Normals]:
     """t ≥ ±xᵢ."""
-    if not 1 < places.shape[1] <= MOST_ENTRIES:
+    if not 1 < places.shape[1] <= SETTINGS.backends.first_rows_entries:
         return [_sums([places[:, 0]], [1.0])]
     x = places[:, 1:]
     t = np.broadcast_to(places[:, :1], x.shape)
@@ -81,7 +77,7 @@ def _first_psd(places: Indices) -> list[Normals]:
     i, j, _ = triangle(matrix_order(places.shape[1]))
     diagonal, off = places[:, i == j], i != j
     minors = [diagonal[:, i[off]], diagonal[:, j[off]], places[:, off]]
-    signs = (2.0, -2.0) if places.shape[1] <= MOST_ENTRIES else ()
+    signs = (2.0, -2.0) if places.shape[1] <= SETTINGS.backends.first_rows_entries else ()
     return [_sums([diagonal], [1.0]), *(_sums(minors, [1.0, 1.0, sign]) for sign in signs)]
 
 
@@ -98,7 +94,10 @@ def _soc_normals(entries: Vector) -> Vector:
 
 
 def _deepest_normals(kind: str, entries: Vector, alpha: Vector) -> Vector:
-    """The deepest of the flat faces and of the tangents where one entry is moved to the cone."""
+    """The normal that cuts deepest, for each point outside an exponential or power cone.
+
+    The candidates are the cone's flat faces, and its tangents where moving one entry reaches it.
+    """
     x, y, z = entries.T
     with np.errstate(all="ignore"):
         if kind == "exp":
@@ -107,7 +106,7 @@ def _deepest_normals(kind: str, entries: Vector, alpha: Vector) -> Vector:
         else:
             a, b, c = np.log([np.maximum(x, 0.0), np.maximum(y, 0.0), np.abs(z)])
             ratios, faces = [a - b, (c - b) / alpha, (a - c) / (1 - alpha)], np.eye(3)[:2]
-    r = np.clip(np.where(np.isnan(ratios), 0.0, ratios), -STEEPEST, STEEPEST)
+    r = np.clip(np.where(np.isnan(ratios), 0.0, ratios), -STEEPEST_TANGENT, STEEPEST_TANGENT)
     curved = _curved_normals(kind, np.vstack([r, r.mean(axis=0)]), alpha, np.sign(z))
     curved /= np.sqrt((curved**2).sum(axis=-1, keepdims=True))
     candidates = np.concatenate([curved, faces[:, None].repeat(x.size, axis=1)])
