@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from bilinsoc.curves.graphs import Graphs
 from bilinsoc.errors import UnboundedProductError
 from bilinsoc.lp.conic_cuts import conic_cuts
 from bilinsoc.lp.program import Effort, Program
 from bilinsoc.lp.rows import LinearCuts
+from bilinsoc.lp.safe.function_planes import FunctionPlanes
 from bilinsoc.lp.safe.mccormick import McCormick
 from bilinsoc.lp.safe.outer import outer_rows
 from bilinsoc.model.arrays import Indices, Mask, Vector
@@ -40,14 +42,15 @@ def finite_box(
     program, cones, end = _program(problem), problem.cones, effort.work + work
     ease = CUTOFF_MARGIN * (abs(cutoff) + program.cost_unit) if len(cones) else 0.0
     program = program.within(cutoff + ease)
-    propagate = Propagator(program, problem.products, problem.integer)
+    graphs = Graphs.of(problem)
+    propagate = Propagator(program, problem.products, problem.integer, graphs)
     uses = np.bincount(np.append(problem.products, problem.functions.arguments), minlength=n)
     wanted = np.argsort(-uses, kind="stable")[: np.count_nonzero(uses)]
     box = propagate(program.lower, program.upper)
     for _ in range(SETTINGS.backends.missing_bound_passes):
         if box is None or effort.work > end or np.isfinite(box[1] - box[0])[wanted].all():
             break
-        outer = _with_planes(program, problem.products, *box)
+        outer = _with_planes(program, problem.products, graphs, *box)
         found = optimise_bounds(outer, wanted, deadline, effort, end - effort.work, True)
         if found.is_empty:
             return None
@@ -72,7 +75,7 @@ def propagated(problem: Problem) -> Problem:
     if np.isfinite(stated).all():
         return problem
     program = _program(problem)
-    propagate = Propagator(program, problem.products, problem.integer)
+    propagate = Propagator(program, problem.products, problem.integer, Graphs.of(problem))
     if (box := propagate(program.lower, program.upper)) is None:
         return problem
     implied = np.array(box)[:, :n]
@@ -101,7 +104,7 @@ def zero_products(problem: Problem) -> Mask:
 
 def refuse_unbounded(problem: Problem, box: Box) -> None:
     """Raise UnboundedProductError, with the variables' names, if a factor lacks a bound."""
-    missing = unbounded_factors(problem, box)
+    missing = np.intersect1d(unbounded_factors(problem, box), problem.products)
     if missing.size:
         first = missing[0]
         side = "lower" if np.isinf(box.lower[first]) else "upper"
@@ -151,8 +154,10 @@ def _program(problem: Problem) -> Program:
     return program.with_rows(outer.rows, outer.rhs)
 
 
-def _with_planes(program: Program, pairs: Indices, lower: Vector, upper: Vector) -> Program:
-    """The program on this box, with whichever McCormick planes the finite bounds give.
+def _with_planes(
+    program: Program, pairs: Indices, graphs: Graphs | None, lower: Vector, upper: Vector
+) -> Program:
+    """The program on this box, with the planes that it gives the products and functions.
 
     A square of an unbounded variable gets tangents, if some row limits the square from above.
     """
@@ -163,5 +168,8 @@ def _with_planes(program: Program, pairs: Indices, lower: Vector, upper: Vector)
     columns = np.column_stack([size - x.size + squares, x[squares]]).repeat(TOUCHING.size, axis=0)
     t = np.tile(TOUCHING, squares.size)
     tangents = LinearCuts.table(columns, np.column_stack([np.ones(t.size), -2 * t]), -t * t, size)
-    planes = LinearCuts.joined([McCormick(pairs, size - x.size)(lower, upper), tangents], size)
+    parts = [McCormick(pairs, size - x.size)(lower, upper), tangents]
+    if graphs is not None:
+        parts.append(FunctionPlanes(graphs)(lower, upper))
+    planes = LinearCuts.joined(parts, size)
     return replace(program, lower=lower, upper=upper).with_rows(planes.rows, planes.rhs)

@@ -8,9 +8,11 @@ import scipy.sparse as sp
 import bilinsoc as bs
 from bilinsoc.lp.program import Effort
 from bilinsoc.model.cones import Cones
+from bilinsoc.model.curve import X
+from bilinsoc.model.functions import Functions
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
-from bilinsoc.tightening.missing_bounds import finite_box
+from bilinsoc.tightening.missing_bounds import finite_box, refuse_unbounded, unbounded_factors
 from tests.quadratic_cases import qcqp
 
 INF = np.inf
@@ -79,3 +81,12 @@ def test_unbounded_convex_squares_beside_a_zero_product_are_proved():
     problem = qcqp(np.eye(2), [-6, -4], [([[0, 1], [0, 0]], 0, 0, 0)], lower=0)
     result = bs.solve(problem, "native")
     assert result.status == "optimal" and result.safe and result.objective == pytest.approx(-9)
+
+
+def test_a_function_bounds_a_factor_and_an_unbounded_argument_is_not_refused():
+    """x₁ = exp(x₀) with x₀ ≤ 1, and the product x₁·x₂."""
+    problem = qcqp([[0] * 3, [0, 0, 1], [0] * 3], [0] * 3, (), [-INF, -INF, 0], [1, INF, 1])
+    problem = replace(problem, functions=Functions.of([0], [1], [X.apply("exp")]))
+    box = finite_box(problem, Deadline(), Effort())
+    assert box.upper[1] == pytest.approx(np.e) and unbounded_factors(problem, box).tolist() == [0]
+    refuse_unbounded(problem, box)
