@@ -104,7 +104,7 @@ def _cut(first: Program, second: Program, point: Point) -> LinearCuts:
         row_upper=np.full(on_share.size, np.inf),
     )
     answer = WarmLP(program).solve(point.deadline)
-    point.effort.count(answer, program)
+    point.effort.count(answer)
     if answer.values is None or answer.row_duals is None or answer.values[-1] < MIN_VIOLATION:
         return LinearCuts.none(size)
     duals = np.split(np.maximum(answer.row_duals, 0.0), [count])

@@ -115,5 +115,5 @@ class Descent:
         cost[form.curved] += cost[form.w_count :] * (slopes - form.slope)
         self.lp.set_cost(cost)
         answer = self.lp.solve(self.deadline)
-        self.effort.count(answer, form)
+        self.effort.count(answer)
         return answer.values if answer.status == Status.OK else None

@@ -66,7 +66,7 @@ class TangentConic:
             cones=replace(derivatives.cones, rows=rows[count:], offset=values[count:-1]),
         )
         answer = solve_conic(program, suitable_solver(program), deadline)
-        self.effort.count(answer, program)
+        self.effort.count(answer)
         self.effort.work += SET_UP
         moves, row_duals, cone_duals = answer.values, answer.row_duals, answer.cone_duals
         if answer.status != Status.OK or moves is None or row_duals is None or cone_duals is None:

@@ -27,7 +27,7 @@ def conic_cuts(
     """
     cones = program.cones
     answer = solve_conic(program, suitable_solver(program), deadline)
-    effort.count(answer, program)
+    effort.count(answer)
     found = answer.values if answer.status == Status.OK else None
     values = None if found is None else np.clip(found, program.lower, program.upper)
     if answer.cone_duals is None or answer.status == Status.UNBOUNDED:
@@ -51,7 +51,7 @@ def bounding_cuts(program: Program, deadline: Deadline, effort: Effort) -> Linea
     lp = ScaledLP(replace(program, lower=lower, upper=upper))
     for _ in range(SETTINGS.backends.bounding_rounds):
         lp.add_cuts(cuts)
-        effort.count(answer := lp.solve(deadline), program)
+        effort.count(answer := lp.solve(deadline))
         if answer.values is None or (np.abs(answer.values - optimum) < reach / 2).all():
             break
         if not len(cuts := tangents(program.cones, answer.values, *ends, FEASIBILITY)):

@@ -50,7 +50,7 @@ def enclosure(program: Program, deadline: Deadline, effort: Effort) -> tuple[Vec
     central = np.append(row_weights * row_signs, cone_weights * centres(cones))
     widest = replace(program, cost=-(central @ lines + sided), constant=0.0)
     answer = solve_conic(widest, suitable_solver(program), deadline)
-    effort.count(answer, program)
+    effort.count(answer)
     if answer.status != Status.OK or answer.row_duals is None:
         return None
     on_rows = np.where((answer.row_duals * row_signs >= 0) & (row_weights > 0), answer.row_duals, 0)

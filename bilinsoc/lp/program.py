@@ -109,7 +109,8 @@ class Effort:
     iterations: int = 0
     work: float = 0.0
 
-    def count(self, answer: Answer, program: LinearProgram) -> None:
+    def count(self, answer: Answer) -> None:
+        """Add what one solve has spent."""
         self.solver_seconds += answer.seconds
         self.iterations += answer.iterations
         self.work += answer.work

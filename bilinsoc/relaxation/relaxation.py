@@ -174,7 +174,7 @@ class Relaxation:
     def _solve_warm(self, deadline: Deadline, cutoff: float, limit: int | None) -> Solution:
         lp = self.lp
         answer = lp.solve(deadline, cutoff, limit)
-        self.effort.count(answer, self.form)
+        self.effort.count(answer)
         duals = answer.row_duals
         if answer.status != Status.INFEASIBLE:
             bound = None if duals is None else lp.bound(duals, correct=limit is None)
@@ -187,7 +187,7 @@ class Relaxation:
     def _solve_conic(self, deadline: Deadline) -> Solution:
         program = self.program()
         answer = self._fresh(program, deadline)
-        self.effort.count(answer, program)
+        self.effort.count(answer)
         if answer.status == Status.INFEASIBLE:
             first = _refuted(program, answer, deadline)
             if first.status == Status.INFEASIBLE:

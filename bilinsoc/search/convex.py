@@ -79,11 +79,11 @@ def solve_convex(
 
     def solved(program: Program, hessian: sp.csr_array | None) -> tuple[Answer, Vector | None]:
         answer = solve_conic(program, solver, deadline, None, hessian)
-        effort.count(answer, program)
+        effort.count(answer)
         if solver != usual and answer.status == Status.OK and not answer.converged:
             log.info("%s did not converge; %s takes over.", solver, usual)
             answer = solve_conic(program, usual, deadline, None, hessian)
-            effort.count(answer, program)
+            effort.count(answer)
         if answer.values is None or answer.status == Status.UNBOUNDED:
             return answer, None
         return answer, _feasible(rows_only, answer.values[:n], deadline, effort)

@@ -48,7 +48,7 @@ def optimise_bounds(
     if not np.isfinite(width[columns]).all():
         # From a feasible basis the primal simplex method sees at once that a column is unbounded.
         lp.set_cost(np.zeros(size))
-        effort.count(lp.solve(deadline, limit=lp.iterations_for(work)), program)
+        effort.count(lp.solve(deadline, limit=lp.iterations_for(work)))
     for side, column in [(side, column) for column in columns.tolist() for side in (1, 0)]:
         if deadline.passed or effort.work > end or wasted > SETTINGS.backends.unbounded_lp_work:
             break
@@ -59,7 +59,7 @@ def optimise_bounds(
         cost[column] = 1 - 2 * side
         lp.set_cost(cost)
         answer = lp.solve(deadline, limit=lp.iterations_for(end - effort.work))
-        effort.count(answer, program)
+        effort.count(answer)
         wasted = 0.0 if answer.status == Status.OK else wasted + answer.work
         if answer.status == Status.INFEASIBLE:
             if proves_infeasible(lp.flat, answer.row_duals):

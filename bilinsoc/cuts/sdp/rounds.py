@@ -114,7 +114,7 @@ def _rounds(
         program = sdp.with_candidates(iterate.chosen)
         settings = Settings(ACCURACY, steps, iterate.answer) if solver == "SCS" else None
         answer = solve_conic(_unboxed(sdp, program), solver, deadline, settings)
-        effort.count(answer, program)
+        effort.count(answer)
         effort.work += sdp.round_work
         iterate = replace(iterate, answer=answer)
         outcome = _checked(iterate, program)
