@@ -192,3 +192,8 @@ def test_an_infinite_slope_is_harmless_only_if_it_keeps_its_argument_at_the_end(
 def test_there_are_none_once_time_is_up(monkeypatch):
     monkeypatch.setattr(module, "LEAST_SECONDS", 0)
     assert at(HYPERBOLA, 4.04, 4 / 4.04) is None
+
+
+def test_a_model_without_rows_has_reduced_costs():
+    found = at(model(BOX, {"xx": 1, "x": -2, "y": 3}), 1.01, 0)
+    assert found.rows.size == 0 and found.bounds == pytest.approx([0, 3])
