@@ -35,7 +35,7 @@ def employed(workers: Any) -> Iterator[Workers | None]:
     # A Dask executor has no public way to its client. Without one it counts as any other executor.
     client = workers if hasattr(workers, "get_executor") else getattr(workers, "_client", None)
     if hasattr(client, "nthreads"):
-        executor = workers.get_executor(pure=False) if client is workers else workers
+        executor = workers if isinstance(workers, Executor) else workers.get_executor(pure=False)
         with _Cluster(client, executor) as cluster:
             yield Workers(cluster, max(cluster.threads, 1))
     elif isinstance(workers, Executor):
