@@ -149,7 +149,8 @@ def run(cases: list[Case], seconds: float) -> Iterator[tuple[Case, tuple[str, st
 
 def report(cases: list[Case], outcomes: dict[str, Any]) -> None:
     """Print the counts by class, the causes of refusals, and each wrong answer and crash."""
-    done = [(case, *outcomes[case.name][:2]) for case in cases if case.name in outcomes]
+    cases = [case for case in cases if case.name in outcomes]
+    done = [(case, outcomes[case.name][0], outcomes[case.name][1]) for case in cases]
     classes = [_class(case) for case, _, _ in done]
     counts = pd.crosstab(classes, [outcome for _, outcome, _ in done])
     counts = counts.reindex(columns=OUTCOMES, fill_value=0).rename_axis(index=None, columns=None)

@@ -35,6 +35,9 @@ LARGE = 2_000
 # The share of the time for our own search, on a small continuous problem that CVXPY can take over.
 FIRST_TRY = 0.25
 
+# That try lasts no longer than this many seconds, since CVXPY is likely to need far fewer.
+LONGEST_TRY = 10.0
+
 # Up to this share of the time, the translation is not counted: a search plans by its limit, and
 # must repeat.
 FORGIVEN = 0.05
@@ -83,10 +86,11 @@ def _outcome(problem: cp.Problem, options: Options, deadline: Deadline) -> Solve
         return _searched(problem, options, start, deadline)
     is_continuous, is_large = not problem.is_mixed_integer(), _size(problem) >= LARGE
     is_hurried = is_continuous and not is_large
+    try_seconds = min(FIRST_TRY * deadline.seconds, LONGEST_TRY)
 
     def passed() -> Answer | None:
         # CVXPY keeps its turn even if a hurried search has overrun.
-        least = deadline.elapsed + FIRST_TRY * deadline.seconds if is_hurried else 0.0
+        least = deadline.elapsed + try_seconds if is_hurried else 0.0
         turn = replace(deadline, seconds=max(deadline.seconds, least), parent=deadline)
         with turn.catching_ctrl_c():
             return cvxpy_answer(problem, rules, options.solver, turn, options.for_cvxpy)
@@ -96,7 +100,7 @@ def _outcome(problem: cp.Problem, options: Options, deadline: Deadline) -> Solve
     is_large_convex = "dcp" in rules and is_continuous and is_large
     if is_large_convex and (answer := _from_clarabel(problem, options, deadline)):
         return answer
-    first = replace(deadline, seconds=FIRST_TRY * deadline.seconds) if is_hurried else deadline
+    first = replace(deadline, seconds=try_seconds) if is_hurried else deadline
     try:
         result = _searched(problem, options, start, first)
     except UntranslatableError as error:

@@ -84,7 +84,8 @@ def free_phases(problem: cp.Problem, columns: Columns) -> Phases:
     for constraint in problem.constraints:
         windings.keep(constraint)
     free = null_space(np.array([np.zeros(len(variables)), *windings.equations]), RANK_TOLERANCE)
-    anchors, least_moduli, rates = [], [], np.zeros((0, free.shape[1]))
+    anchors, least_moduli = list[cp.Expression](), list[float]()
+    rates = np.zeros((0, free.shape[1]))
     for expression, least in [*_kept_from_zero(problem), *((each, 0.0) for each in variables)]:
         if (winding := windings.of(expression)) is None or len(anchors) == free.shape[1]:
             continue
@@ -139,9 +140,9 @@ class _Windings:
         return self.still
 
     def _together(self, windings: list[Vector | None]) -> Vector | None:
-        first, *others = [each for each in windings if each is not None] or [None]
-        self.equations += [other - first for other in others if (other != first).any()]
-        return first
+        known = [each for each in windings if each is not None]
+        self.equations += [other - known[0] for other in known if (other != known[0]).any()]
+        return known[0] if known else None
 
     def _winding(self, node: cp.Expression, args: list[Vector | None]) -> Vector | None:
         if isinstance(node, cp.Variable):
