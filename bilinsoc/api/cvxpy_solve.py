@@ -32,7 +32,7 @@ from bilinsoc.translation.variables import nodes
 # With fewer variables and data than this, a safe bound costs only some tens of milliseconds.
 LARGE = 2_000
 
-# The share of the time for our own search, on a small continuous problem that CVXPY can take over.
+# The share of the time for our own search, on a continuous problem that CVXPY can take over.
 FIRST_TRY = 0.25
 
 # That try lasts no longer than this many seconds, since CVXPY is likely to need far fewer.
@@ -84,8 +84,9 @@ def _outcome(problem: cp.Problem, options: Options, deadline: Deadline) -> Solve
     rules = rules_of(problem, options.for_cvxpy) if options.may_pass else []
     if not rules:
         return _searched(problem, options, start, deadline)
-    is_continuous, is_large = not problem.is_mixed_integer(), _size(problem) >= LARGE
-    is_hurried = is_continuous and not is_large
+    is_continuous = not problem.is_mixed_integer()
+    is_large_convex = is_continuous and "dcp" in rules and _size(problem) >= LARGE
+    is_hurried = is_continuous and not is_large_convex
     try_seconds = min(FIRST_TRY * deadline.seconds, LONGEST_TRY)
 
     def passed() -> Answer | None:
@@ -97,7 +98,6 @@ def _outcome(problem: cp.Problem, options: Options, deadline: Deadline) -> Solve
 
     if "gp" in rules and options.for_cvxpy.get("gp") and (answer := passed()):
         return answer  # it is convex in the logarithms, which no translation of ours knows
-    is_large_convex = "dcp" in rules and is_continuous and is_large
     if is_large_convex and (answer := _from_clarabel(problem, options, deadline)):
         return answer
     first = replace(deadline, seconds=try_seconds) if is_hurried else deadline
