@@ -54,6 +54,7 @@ def bounding_cuts(program: Program, deadline: Deadline, effort: Effort) -> Linea
         effort.count(answer := lp.solve(deadline))
         if answer.values is None or (np.abs(answer.values - optimum) < reach / 2).all():
             break
-        if not len(cuts := tangents(program.cones, answer.values, *ends, FEASIBILITY)):
+        cuts = tangents(program.cones, answer.values, program.lower, program.upper, FEASIBILITY)
+        if not len(cuts):
             break
     return lp.cuts

@@ -45,7 +45,7 @@ def has_improving_ray(
     )
     lp = ScaledLP(directions)
     found = lp.solve(deadline, limit=lp.iterations_for(work)).values
-    direction = None if found is None else np.bincount(free, found, size)
+    direction = None if found is None else np.bincount(free, found, size).astype(float)
     if improving_ray(program, direction, hessian) is not None:
         return True
     if not len(program.cones) or hessian is not None:

@@ -93,7 +93,7 @@ class FirstOrderLP:
 
     def work(self, iterations: int) -> float:
         """The work of a solve that takes so many iterations."""
-        return first_order_work(iterations, *self.rows.shape, self.rows.nnz)
+        return first_order_work(iterations, self.row_lower.size, self.cost.size, self.rows.nnz)
 
     def solve(self, deadline: Deadline, cutoff: float = np.inf, limit: int | None = None) -> Answer:
         """As `WarmLP.solve`. The iteration limit is an error only if a cold start is far off."""
