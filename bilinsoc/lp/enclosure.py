@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from bilinsoc.lp.backends.conic import solve_conic, suitable_solver
 from bilinsoc.lp.program import Effort, Program
 from bilinsoc.lp.safe.definite import least_singular_values
-from bilinsoc.lp.safe.dual_cones import centres, into_dual_cones
+from bilinsoc.lp.safe.dual_cones import into_dual_cones
 from bilinsoc.model.arrays import EPSILON, Vector, largest_finite, power_of_two, row_sizes
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
@@ -47,7 +47,7 @@ def enclosure(program: Program, deadline: Deadline, effort: Effort) -> tuple[Vec
     cone_weights = 1 / power_of_two(cone_sizes)[cones.owners]
 
     lines = sp.vstack([program.rows, cones.rows], format="csr")
-    central = np.append(row_weights * row_signs, cone_weights * centres(cones))
+    central = np.append(row_weights * row_signs, cone_weights * cones.centres())
     widest = replace(program, cost=-(central @ lines + sided), constant=0.0)
     answer = solve_conic(widest, suitable_solver(program), deadline)
     effort.count(answer)

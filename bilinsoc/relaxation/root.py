@@ -157,6 +157,8 @@ class Root:
             has_ray = has_improving_ray(relaxation.program(), deadline)
             if has_ray or solution.status != Status.OK:
                 solution = Solution(Status.UNBOUNDED if has_ray else Status.SOLVER_ERROR)
+        elif solution.status == Status.UNBOUNDED:  # no time is left to check the solver's word
+            solution = Solution(deadline.status)
         self._note(solution)
         # A ray is the model's own only if it leaves every nonconvex term as it is.
         foreign_ray = solution.status == Status.UNBOUNDED and not form.has_bounded_links

@@ -79,19 +79,6 @@ def inside(kind: str, vectors: Vector, alpha: Vector) -> Vector:
     return np.column_stack([u, v, np.clip(w, -most, most)])
 
 
-def centres(cones: Cones) -> Vector:
-    """A vector e deep inside each dual cone: on the cone, ‖entries‖ ≤ √3·e·entries."""
-    vectors = np.zeros(cones.offset.size)
-    for kind, _, places in cones.batches():
-        if kind == "psd":
-            vectors[places] = triangle(matrix_order(places.shape[1]))[2] == 1
-        elif kind == "soc":
-            vectors[places[:, 0]] = 1.0
-        else:
-            vectors[places] = (-1.0, 1.0, 2.0) if kind == "exp" else (1.0, 1.0, 0.0)
-    return vectors
-
-
 def squares(factors: Vector) -> Vector:
     """The dual vector of B·Bᵀ for each matrix B along the first axis.
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bilinsoc.lp.program import Program
-from bilinsoc.lp.safe.dual_cones import centres, into_dual_cones
+from bilinsoc.lp.safe.dual_cones import into_dual_cones
 from bilinsoc.lp.safe.exact_duals import corrected_bound
 from bilinsoc.lp.safe.linear_bound import FlatProgram, linear_bound
 from bilinsoc.lp.safe.safe_bound import flattened
@@ -50,7 +50,7 @@ def _with_room(cones: Cones, duals: Vector, noise: float) -> tuple[Vector, Vecto
 
     duals = np.where(largest(duals) > noise, duals, 0.0)
     depth = CONE_DEPTH * largest(duals)
-    shift = depth * centres(cones)
+    shift = depth * cones.centres()
     deep = into_dual_cones(cones, duals - shift) + shift
     is_deep = largest(deep - duals) <= CONE_DEPTH * depth
     return np.where(is_deep, deep, into_dual_cones(cones, duals)), is_deep * depth / 2
