@@ -60,6 +60,7 @@ def test_a_quadratic_is_multiplied_out_exactly_and_nothing_is_added(tmp_path):
         (("*", ("exp", X), ("exp", Y)), (2, 0, 1, 0)),
         (("+", times(X, Y, Z), times(("sin", Z), Y, X)), (2, 3, 1, 0)),
         (("^", ("-", Y, ("^", X, 2)), 2), (1, 2, 0, 0)),
+        (("sum", ("^", X, 2), ("*", X, Y), ("^", Y, 2), ("^", X, 1.5)), (1, 3, 1, 0)),
         (("^", 2, X), (1, 0, 1, 0)),
         (("^", X, Y), (3, 1, 2, 0)),
         (("/", X, Y), (1, 1, 1, 0)),

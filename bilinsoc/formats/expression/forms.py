@@ -34,8 +34,9 @@ class Forms:
         node = self._separation.rewritten(node)
         alone: Terms = []
         curved: Terms = []
+        diagonal = self._diagonal(node)
         for item in node.parts("sum"):
-            is_curve = self.arguments[item[0]].degree > 1
+            is_curve = self.arguments[item[0]].degree > 1 and item[0] not in diagonal
             joins = is_curve and not self.is_kink(item[0]) and not self.cones[item[0]]
             (curved if joins else alone).append(item)
         parts: list[tuple[Form, float]] = [({(): 1.0}, node.constant)]
@@ -44,7 +45,10 @@ class Forms:
                 alone += group
             else:
                 parts.append((self.affine(self._algebra.graph.combined("sum", group)), 1.0))
-        return added([*parts, *((self._term(term), weight) for term, weight in alone)])
+        for term, weight in alone:
+            root = self.affine(term.operands[0]) if term in diagonal else None
+            parts.append((times(root, root) if root else self._term(term), weight))
+        return added(parts)
 
     def affine(self, node: Node) -> Form:
         """The node as a multiple of one atom, plus a constant."""
@@ -82,6 +86,25 @@ class Forms:
         if node.op == "abs":
             return self.arguments[node.operands[0]].degree == 1
         return node.op in ("min", "max")
+
+    def _diagonal(self, node: Node) -> set[Node]:
+        """The squares a² of a sum that also has a·b, if they all have one sign. Together with
+        those products they may be convex, which would be lost if they went into curves."""
+        crossed = {
+            factor
+            for term in node.operands
+            if (term.op, term.weights) == ("product", (1.0, 1.0))
+            and self.arguments[term].argument is term
+            for factor in term.operands
+        }
+        signs = {
+            term: weight > 0
+            for term, weight in node.parts("sum")
+            if (term.op, term.weights) == ("product", (2.0,))
+            and term.operands[0] in crossed
+            and not self.products.is_binary(term)
+        }
+        return set(signs) if len(set(signs.values())) == 1 else set()
 
     def _term(self, term: Node) -> Form:
         if line := self._line_of_binary(term):
