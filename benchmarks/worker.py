@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.studies import Run
-from bilinsoc.runtime.processes import ONE_THREAD
+from bilinsoc.runtime.child import ONE_THREAD
 
 COMMAND = [sys.executable, "-m", "benchmarks.measure"]
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.cuts.interface import ONE, ConicCut
+from bilinsoc.cuts.interface import ConicCut
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector
-from bilinsoc.model.cones import Cones
+from bilinsoc.model.cones import ONE, Cones
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +31,7 @@ class ConicRows:
     cones: Indices
 
     def second_order_cones(self) -> Cones:
-        """Each cone as ‖(2v, x − y)‖ ≤ x + y, which squares to v² ≤ x·y."""
-        count, (v, x, y) = len(self.cones), self.cones.T
-        first = 3 * np.arange(count)
-        entries = np.concatenate([first, first, first + 1, first + 2, first + 2])
-        columns = np.concatenate([x, y, v, x, y])
-        values, one = np.repeat([1.0, 1.0, 2.0, 1.0, -1.0], count), columns == ONE
-        shape = (3 * count, self.rows.shape[1])
-        rows = sp.csr_array((values[~one], (entries[~one], columns[~one])), shape=shape)
-        offset = np.bincount(entries[one], values[one], 3 * count).astype(float)
-        return Cones.of(["soc"] * count, [3] * count, rows, offset)
+        return Cones.rotated(self.cones, self.rows.shape[1])
 
 
 def conic_rows(cuts: Sequence[ConicCut], column_count: int) -> ConicRows:

@@ -15,9 +15,6 @@ from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import Indices, Mask, Vector
 from bilinsoc.runtime.deadline import Deadline
 
-# In a pair of columns, this stands for the constant 1: a linear term is a product with 1.
-ONE = -1
-
 # A cut must be violated by more than this, at coefficients of order 1, to be worth a row.
 # It is well above the solvers' feasibility tolerance, below which they would not act on it.
 MIN_VIOLATION = 1e-6

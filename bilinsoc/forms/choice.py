@@ -18,6 +18,7 @@ from bilinsoc.model.arrays import Indices
 from bilinsoc.model.problem import Problem
 from bilinsoc.presolve.complementarity import with_disjunctions
 from bilinsoc.presolve.convexity import with_cones
+from bilinsoc.presolve.differences import with_squared_differences
 from bilinsoc.presolve.simplify import with_bounds_from_rows
 from bilinsoc.presolve.symmetry import with_symmetry_broken
 from bilinsoc.runtime.deadline import Deadline
@@ -39,6 +40,7 @@ class Needs(NamedTuple):
         strongest: convex parts as cones, and the like. Otherwise it is McCormick's relaxation.
         searching: it is for a tree, which can branch on an unbounded range.
         one_solve: its LP is solved only once.
+        differences: a variable for each difference that the model squares.
     """
 
     factors: bool = False
@@ -46,6 +48,10 @@ class Needs(NamedTuple):
     strongest: bool = False
     searching: bool = False
     one_solve: bool = False
+    differences: bool = False
+
+
+NO_NEEDS = Needs()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +62,8 @@ class Choice:
         on_unit_box: whether conic cuts can be used.
         unbounded: the variables of the form's model that need a bound and lack one.
         local_search: builds the form's own heuristic, if it has one.
+        rival: asks for another form whose root may be as strong, and whose tree is then smaller.
+        fallback: asks for the form to take if this one's tree ends without a verdict.
     """
 
     form: Form
@@ -63,6 +71,8 @@ class Choice:
     on_unit_box: bool = False
     unbounded: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
     local_search: Callable[..., Descent] | None = None
+    rival: Needs | None = None
+    fallback: Needs | None = None
 
 
 def choose_form(
@@ -114,7 +124,8 @@ def _reduced(unit: LiftedForm, needs: Needs) -> Choice:
         first_order=large,
         outclasses_scip=True,
     )
-    return Choice(form, tactics, local_search=partial(Descent, form))
+    # It loses accuracy on very wide ranges, with which the lifted form copes.
+    return Choice(form, tactics, local_search=partial(Descent, form), fallback=Needs(factors=True))
 
 
 def _lifted(
@@ -122,6 +133,9 @@ def _lifted(
 ) -> Choice | None:
     model = with_symmetry_broken(model, effort) if needs.searching else model
     extended = with_cones(with_disjunctions(model), deadline) if needs.strongest else model
+    restated = with_squared_differences(extended) if needs.searching else extended
+    rival = None if needs.differences or restated is extended else Needs(differences=True)
+    extended = restated if needs.differences else extended
     box = finite_box(extended, deadline, effort, cutoff)
     if box is not None and not needs.strongest and unbounded_factors(model, box).size:
         extended = with_cones(model, deadline)  # McCormick has no bound to give, but a cone may
@@ -146,7 +160,7 @@ def _lifted(
         pass_work=SETTINGS.root.pass_work,
         pass_work_without_cutoff=math.inf,
     )
-    return Choice(form, tactics, on_unit_box, unbounded_factors(extended, box))
+    return Choice(form, tactics, on_unit_box, unbounded_factors(extended, box), rival=rival)
 
 
 def _within_cutoff(model: Problem, cutoff: float) -> Box | None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilinsoc.cuts.interface import Purpose
+from bilinsoc.forms.choice import Needs
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.formulation import formulate
 from bilinsoc.relaxation.plan import Plan
@@ -32,7 +33,7 @@ def root_bound(
     model, purpose, root = record.presolved.model, Purpose(False, solver == "auto"), None
     try:
         formulation = formulate(
-            model, plan, purpose, record.cutoff, deadline, record.effort, needs_factors
+            model, plan, purpose, record.cutoff, deadline, record.effort, Needs(needs_factors)
         )
         if formulation is None:
             record = record.with_bound(math.inf)

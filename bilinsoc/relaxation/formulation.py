@@ -8,7 +8,7 @@ from bilinsoc.cuts.interface import Family, Purpose, Role
 from bilinsoc.cuts.rlt.cones import with_cone_products
 from bilinsoc.cuts.rlt.equations import RltEquations
 from bilinsoc.cuts.rlt.inequalities import RLT
-from bilinsoc.forms.choice import Choice, Needs, choose_form
+from bilinsoc.forms.choice import NO_NEEDS, Choice, Needs, choose_form
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.lp.program import Effort
 from bilinsoc.model.problem import Problem
@@ -33,15 +33,15 @@ def formulate(
     cutoff: float,
     deadline: Deadline,
     effort: Effort,
-    needs_factors: bool = False,
+    needs: Needs = NO_NEEDS,
 ) -> Formulation | None:
-    """None if no point is within the cutoff.
+    """None if no point is within the cutoff. The plan and the purpose add to the `needs`.
 
     Raises:
         UnboundedProductError: a factor has no bound, and the purpose is not a search.
     """
-    needs = Needs(
-        factors=needs_factors or any(family.needs_factors for family in plan.families),
+    needs = needs._replace(
+        factors=needs.factors or any(family.needs_factors for family in plan.families),
         unit_box=any(family.role == Role.CONIC for family in plan.families),
         strongest=plan.auto or purpose.searching,
         searching=purpose.searching,

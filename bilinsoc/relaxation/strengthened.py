@@ -7,11 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.cuts.conic_rows import ConicRows, conic_rows
-from bilinsoc.cuts.interface import ONE, ConicCut
+from bilinsoc.cuts.interface import ConicCut
 from bilinsoc.forms.form import Form
 from bilinsoc.lp.program import Solution, cost_unit
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import Indices, Vector, entry_rows, normalised, row_sizes
+from bilinsoc.model.cones import ONE
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
 from bilinsoc.model.substitution import Substitution, column_map

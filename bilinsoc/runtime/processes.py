@@ -7,9 +7,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from bilinsoc.runtime.child import ONE_THREAD, Child, Link
-
-__all__ = ["ONE_THREAD", "ProcessPool"]
+from bilinsoc.runtime.child import Child, Link
 
 
 class ProcessPool(Executor):

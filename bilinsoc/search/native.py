@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from bilinsoc.cuts.interface import Purpose
-from bilinsoc.forms.choice import has_local_search
+from bilinsoc.forms.choice import NO_NEEDS, Needs, has_local_search
 from bilinsoc.lp.program import Effort
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
 from bilinsoc.presolve.presolved import Presolved, presolve
 from bilinsoc.relaxation.formulation import formulate
+from bilinsoc.relaxation.gain import gain
 from bilinsoc.relaxation.plan import Plan, plan
 from bilinsoc.relaxation.record import RootRecord
 from bilinsoc.relaxation.root import Root
@@ -51,37 +52,25 @@ class NativeEngine:
         if not has_local_search(self.state.model):
             self.heuristics.find_first(SETTINGS.schedule.first_solution_share)
 
-    def solve_root(
-        self, work: float, deadline: Deadline, needs_factors: bool = False
-    ) -> Status | None:
-        """`work` is for tightening. `needs_factors` asks for the lifted form."""
-        state, cutoff, self.tree = self.state, self.state.incumbent.cutoff, None
-        formulation = formulate(
-            state.model, self.plan, Purpose(True), cutoff, deadline, self.effort, needs_factors
-        )
-        if formulation is None:
-            state.raise_bound(cutoff, safe=True)
+    def solve_root(self, work: float, deadline: Deadline, needs: Needs = NO_NEEDS) -> Status | None:
+        """`work` is for tightening."""
+        state, had_solution, self.tree = self.state, self.state.incumbent.best is not None, None
+        root = self._root(work, deadline, needs)
+        if root and root.unbounded_factors and not had_solution and state.incumbent.best:
+            root = self._root(work, deadline, needs)  # the solution's objective may give bounds
+        if root and (rival_needs := root.formulation.choice.rival) and not deadline.passed:
+            rival = self._root(work, deadline, rival_needs)
+            lead = (
+                gain(rival.record.bound, root.record.bound, state.incumbent.value) if rival else 0
+            )
+            root = root if lead > SETTINGS.root.lead_over_rival else rival or root
+        self.root = root or self.root
+        if root is None or state.verdict is not None:
             return state.verdict
-        self.heuristics.use_form(formulation.choice)
-        record = RootRecord(state.presolved, self.effort, cutoff=cutoff)
-        self.root = Root(
-            *(formulation, record, self.plan, deadline, self.rng, work),
-            heuristics=self.heuristics,
-            on_round=lambda latest: state.raise_bound(latest.bound, latest.safe),
-        )
-        self.root.run()
-        record = self.root.record
-        state.raise_bound(record.bound, record.safe)
-        if state.verdict is None and record.status == Status.UNBOUNDED:
+        if root.record.status == Status.UNBOUNDED:
             return self._unbounded_if_feasible()
-        if (
-            state.verdict is None
-            and self.root.unbounded_factors
-            and cutoff == math.inf > record.cutoff
-        ):
-            return self.solve_root(work, deadline, needs_factors)  # the solution may give bounds
-        is_stuck = record.relaxation is None or record.bound >= record.cutoff
-        return state.verdict or (self._after_exhaustion() if is_stuck else None)
+        is_stuck = root.record.relaxation is None or root.record.bound >= root.record.cutoff
+        return self._after_exhaustion() if is_stuck else None
 
     def search(self, work: float = math.inf, workers: Workers | None = None) -> Status | None:
         """Branch for about so much work, or until the deadline.
@@ -100,6 +89,28 @@ class NativeEngine:
                 self._after_exhaustion() if tree.queue.is_exhausted else None
             )
         return verdict
+
+    def _root(self, work: float, deadline: Deadline, needs: Needs) -> Root | None:
+        """A root that has been run. None if the solve is settled without one."""
+        state, cutoff = self.state, self.state.incumbent.cutoff
+        if state.verdict is not None:
+            return None
+        formulation = formulate(
+            state.model, self.plan, Purpose(True), cutoff, deadline, self.effort, needs
+        )
+        if formulation is None:
+            state.raise_bound(cutoff, safe=True)
+            return None
+        self.heuristics.use_form(formulation.choice)
+        root = Root(
+            *(formulation, RootRecord(state.presolved, self.effort, cutoff=cutoff), self.plan),
+            *(deadline, self.rng, work),
+            heuristics=self.heuristics,
+            on_round=lambda latest: state.raise_bound(latest.bound, latest.safe),
+        )
+        root.run()
+        state.raise_bound(root.record.bound, root.record.safe)
+        return root
 
     def _new_tree(self) -> Tree:
         """It has an LP of its own, because the root's box and cuts may yet go to another solver."""
@@ -154,14 +165,14 @@ class NativeEngine:
         self.state.raise_bound(tree.bound, tree.safe or tree.bound == math.inf)
 
     def _after_exhaustion(self) -> Status | None:
-        """Retry in the lifted form: one without factors loses accuracy on very wide ranges."""
+        """No node is left, yet the gap is open. Another form may be more accurate."""
         assert self.root is not None
         if self.state.deadline.passed:
             return None
-        if self.root.formulation.choice.form.has_factors:
+        if (needs := self.root.formulation.choice.fallback) is None:
             return Status.SOLVER_ERROR
         deadline = self.state.deadline.share(SETTINGS.schedule.root_share)
-        return self.solve_root(self.root.work, deadline, needs_factors=True)
+        return self.solve_root(self.root.work, deadline, needs)
 
     def _unbounded_if_feasible(self) -> Status:
         """The relaxation has a ray that leaves every nonconvex term as it is."""

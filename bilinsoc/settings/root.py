@@ -11,6 +11,7 @@ class RootSettings:
     first_order_size: int = 1_500  # rows and columns from which a cut loop leaves the simplex
     first_order_search_size: int = 10_000  # a search gains more from warm starts, and stays longer
     wide_bound: float = 100.0  # a larger bound on a factor may be far beyond any good solution
+    lead_over_rival: float = 0.2  # of the gap; with less, a form gives way to its rival
 
     # Symmetry breaking.
     symmetry_terms: int = 200_000  # a larger model is not searched for symmetries

@@ -7,8 +7,9 @@ from itertools import product
 import numpy as np
 from hypothesis import strategies as st
 
-from bilinsoc.cuts.interface import ONE, Point
+from bilinsoc.cuts.interface import Point
 from bilinsoc.forms.lifted import lift_to_unit_box
+from bilinsoc.model.cones import ONE
 from bilinsoc.model.problem import Problem
 
 seeds = st.integers(0, 2**32 - 1)

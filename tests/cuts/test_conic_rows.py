@@ -4,7 +4,8 @@ from hypothesis import given
 from scipy.optimize import linprog
 
 from bilinsoc.cuts.conic_rows import conic_rows
-from bilinsoc.cuts.interface import ONE, ConicCut
+from bilinsoc.cuts.interface import ConicCut
+from bilinsoc.model.cones import ONE
 from tests.cuts.separable_cases import seeds, slack_at
 
 

@@ -4,10 +4,10 @@ from hypothesis import given, settings
 
 from bilinsoc.cuts.cover.deterministic import cover_separator
 from bilinsoc.cuts.cover.paper import paper_separator
-from bilinsoc.cuts.interface import ONE
 from bilinsoc.cuts.orthogonal import orthogonal_separator
 from bilinsoc.cuts.separable_rows import separable_rows
 from bilinsoc.forms.lifted import lift_to_unit_box
+from bilinsoc.model.cones import ONE
 from bilinsoc.model.problem import Problem
 from tests.cuts.separable_cases import point_of, seeds, slack_at
 

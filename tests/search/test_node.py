@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from bilinsoc.cuts.interface import Purpose
+from bilinsoc.forms.choice import Needs
 from bilinsoc.forms.form import Candidates
 from bilinsoc.lp.program import Effort
 from bilinsoc.presolve.presolved import presolve
@@ -30,7 +31,13 @@ HYPERBOLA = model(UNIT, {"x": 1, "y": 1}, [(0.25, {"xy": 1}, INF)])
 def node_solver(problem):
     presolved, rng = presolve(problem), np.random.default_rng(0)
     made = formulate(
-        presolved.model, plan("none", problem), Purpose(True), INF, Deadline(), Effort(), True
+        presolved.model,
+        plan("none", problem),
+        Purpose(True),
+        INF,
+        Deadline(),
+        Effort(),
+        Needs(True),
     )
     form, heuristics = (
         made.choice.form,
