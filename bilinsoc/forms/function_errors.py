@@ -8,18 +8,19 @@ from bilinsoc.lp.program import LinearProgram
 from bilinsoc.model.arrays import Indices, Mask, Vector, entry_rows
 from bilinsoc.model.cones import Cones
 
-# A result is right within this share of its size.
+# A product or a result is right, and not branched on, if it is off by less than this share.
 RIGHT = 1e-10
 
 # A cut, and no branch, mends an error if the curve's hull leaves less than this share of it.
 LEFT_BY_CUT = 0.01
 
-# As for products, each row counts for at least this share of the mean dual.
+# An error is weighed by the duals of its rows. Each row counts for at least this share of the mean
+# dual, so that an error in a row that does not hold up the bound is still seen.
 IDLE_DUAL = 0.05
 
 
 class FunctionErrors:
-    """For a form's functions, its own `pairs` and its first `row_count` rows."""
+    """The functions' share in the choice of a branching variable. The arguments are `Splits`'."""
 
     def __init__(
         self,

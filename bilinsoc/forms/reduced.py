@@ -26,8 +26,11 @@ from bilinsoc.tightening.propagation import Propagator
 # is at most this fraction of its cost, and leaving it out only lowers the objective.
 SMALLEST_KNEE = 1e-9
 
-# A range this narrow is not split again, and a value this close to a bound is at it.
-NARROWEST, AT_BOUND = 1e-12, 1e-9
+# A range this narrow is not split again.
+NARROWEST = 1e-12
+
+# A value this close to a bound is at it.
+AT_BOUND = 1e-9
 
 # A w this close to 0 is 0. The square root would turn the LP's noise into a cost.
 NOISE = 1e-11

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from bilinsoc.curves.graphs import Graphs
 from bilinsoc.forms.form import Candidates, Side
-from bilinsoc.forms.function_errors import FunctionErrors
+from bilinsoc.forms.function_errors import IDLE_DUAL, RIGHT, FunctionErrors
 from bilinsoc.lp.program import LinearProgram, Solution
 from bilinsoc.model.arrays import Indices, Mask, Vector, entry_rows, finite_widths
 from bilinsoc.model.cones import Cones
@@ -22,19 +22,12 @@ FACTOR, INTEGER, DISJUNCTION = range(3)
 # An integer variable this close to a whole number is not branched on.
 WHOLE = 1e-7
 
-# Nor is a product whose column is off by less than this share of it.
-RIGHT = 1e-10
-
 # A range narrower than this share of its size is not split again.
 NARROWEST = 1e-9
 
 # A factor is split this share of the way from the LP's value to the middle of its range. A split at
 # the value itself often leaves one side almost as it was.
 CENTRING = 0.5
-
-# A product's error is weighed by the duals of its rows. Each row counts for at least this share of
-# the mean dual, so that an error in a row that does not hold up the bound is still seen.
-IDLE_DUAL = 0.05
 
 # A factor's error is serious if it is at least this share of the largest.
 SERIOUS = 0.1

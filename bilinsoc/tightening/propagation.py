@@ -16,8 +16,11 @@ from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector
 from bilinsoc.runtime.kernel import lean_inner, lean_kernel
 
-# Each pass reads every row once. They end when none gains this share of a column's range.
-PASSES, WORTHWHILE = 20, 1e-3
+# The most passes over the rows and products.
+PASSES = 20
+
+# They end sooner when no bound cuts this share off its column's range.
+WORTHWHILE = 1e-3
 
 # The functions and the rows take turns at most this often.
 TURNS = 12
