@@ -16,7 +16,12 @@ from bilinsoc.presolve.disaggregation import disaggregate
 from bilinsoc.presolve.extension import Extension
 from bilinsoc.presolve.quadratic_parts import Parts, quadratic_parts
 from bilinsoc.presolve.squared_norms import with_squared_norms
-from bilinsoc.presolve.sum_of_squares import LOOSE, SumOfSquares, sum_of_squares
+from bilinsoc.presolve.sum_of_squares import (
+    LOOSE,
+    SumOfSquares,
+    shifted_sum_of_squares,
+    sum_of_squares,
+)
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.tightening.missing_bounds import propagated, zero_products
 
@@ -92,7 +97,7 @@ def with_convex_rows(problem: Problem, whole: Problem, deadline: Deadline) -> Pr
     if _is_plainly_nonconvex(problem):
         return None
     curvature = _curvature(model := Extension(problem), _sides_that_matter(whole), deadline)
-    if not curvature.convex.all():
+    if not curvature.convex.all() or any(s.shift is not None for s in curvature.sums.values()):
         return None
     _restate(model, curvature, curvature.convex)
     return model.finished()
@@ -128,12 +133,14 @@ def _curvature(model: Extension, sides: tuple[Mask, Mask], deadline: Deadline) -
     directions = above.astype(float) - below
     curved = np.where(parts.signs > 0, above[parts.rows], below[parts.rows]) & (parts.signs != 0)
     for part in np.flatnonzero(curved & (parts.orders > 1)).tolist():
-        found = None if deadline.passed else sum_of_squares(*parts.matrix(part), reach, switched)
+        given, found = (*parts.matrix(part), reach, switched), None
+        if not deadline.passed:
+            found = sum_of_squares(*given) or shifted_sum_of_squares(*given)
         curved[part] = found is not None and found.paid < np.inf
         if found is not None and curved[part]:
             sums[part] = found
     exact = curved.copy()
-    exact[[part for part, found in sums.items() if found.paid]] = False
+    exact[[part for part, found in sums.items() if found.paid or found.shift is not None]] = False
     return _Curvature(
         parts, directions, curved, sums, _cone_rows(problem, parts, directions, exact)
     )
@@ -215,6 +222,11 @@ def _restate(model: Extension, curvature: _Curvature, replaced: Mask) -> None:
             [row], (y, weights) = model.rows(-np.inf, found.paid), found.stated(model)
             model.add(row, model.squares(y), weights)
             model.add(row, n + parts.products[own], -sign * parts.values[own])
+            sign = 1.0
+        if found.shift is not None:
+            i, j = parts.pairs[own].T
+            squares = parts.products[own][i == j][np.argsort(i[i == j])]
+            model.add(row, n + squares, -sign * found.shift)
 
 
 def _replace(model: Extension, found: SumOfSquares, row: int, sign: float) -> None:

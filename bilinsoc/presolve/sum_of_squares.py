@@ -16,6 +16,10 @@ CHEAP = 1e-9
 # Squares that fall short of their quadratic by more than this cannot take its place.
 LOOSE = 1e-7
 
+# A matrix is nearly convex if adding this share of its diagonal makes it so. A singular covariance
+# matrix that was rounded for printing is of that kind.
+NEARLY_CONVEX = 1e-3
+
 # The share of the largest multiple of its diagonal that a matrix could spare, which is given to the
 # squares of switched variables. The rest keeps the remainder well conditioned.
 SPARED = 0.98
@@ -27,7 +31,8 @@ class SumOfSquares:
 
     u is x, unless there is a `basis` B of the rows of a singular Q. Then u solves Q_BB u = Q_B x,
     and xᵀQx − uᵀQ_BB u is the quadratic of Q's Schur complement, which is semidefinite. `slack` is
-    set if the inequality has a positive Σ slack·x² to spare.
+    set if the inequality has a positive Σ slack·x² to spare. If there is a `shift`, Q is the
+    user's matrix with that added to its diagonal, and Σ shift·x² must be taken off again.
     """
 
     variables: Indices
@@ -37,6 +42,7 @@ class SumOfSquares:
     basis: Indices | None = None
     slack: Vector | None = None
     centre: Vector | None = None
+    shift: Vector | None = None
 
     def completed(self, linear: Vector, reach: Vector) -> "SumOfSquares | None":
         """xᵀQx + linear·x ≥ ‖factor x + centre‖² − paid, unless the centre is far outside the box.
@@ -97,6 +103,21 @@ def sum_of_squares(
             return SumOfSquares(variables, Q, inner.rows, 0.0, basis)
     is_definite = found.slack.min() > 0 and found.rows.shape == Q.shape
     return SumOfSquares(variables, Q, found.rows, paid, slack=found.slack if is_definite else None)
+
+
+def shifted_sum_of_squares(
+    variables: Indices, Q: Matrix, reach: Vector, switched: Mask
+) -> SumOfSquares | None:
+    """For a dense, nearly convex Q. Its few concave squares relax far better than its products."""
+    if sp.issparse(Q) or not np.isfinite(reach[variables]).all():
+        return None
+    diagonal = Q.diagonal()
+    least = np.linalg.eigvalsh(Q / np.sqrt(np.outer(diagonal, diagonal)))[0]
+    if not -NEARLY_CONVEX < least < 0:
+        return None
+    shift = diagonal * (1 + 1e-9 - 1.1 * least) - diagonal  # exact, and so is adding it
+    found = sum_of_squares(variables, Q + np.diag(shift), reach, switched)
+    return found and replace(found, shift=shift)
 
 
 def _with_lone_squares(Q: Vector, chosen: Mask) -> Vector | None:

@@ -1,11 +1,14 @@
 from dataclasses import replace
 from fractions import Fraction
 
+import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.optimize
 import scipy.sparse as sp
 from hypothesis import given, settings
 
+import bilinsoc as bs
 from bilinsoc.lp.backends.conic import solve_conic
 from bilinsoc.lp.backends.conic_solvers import Settings
 from bilinsoc.lp.program import Program
@@ -187,3 +190,17 @@ def test_a_bounded_norm_of_factors_gets_a_row_that_holds_exactly(seed):
     columns = np.append(x, x[model.products].prod(axis=1))
     slack = Fraction(model.row_upper[-1]) - in_fractions(model.rows.toarray()[-1]) @ columns
     assert len(model.products) == 6 and 0 <= slack < 1e-8
+
+
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_a_rounded_singular_covariance_keeps_only_its_squares(sense):
+    rng, sign = np.random.default_rng(0), 1 if sense == "min" else -1
+    factors = rng.normal(size=(12, 4))
+    Q = (factors @ factors.T).round(4)
+    x, gains = cp.Variable(12, bounds=[0, 1]), rng.uniform(0, 1, 12)
+    objective = sign * (x @ (Q @ x) - gains @ x)
+    problem = bs.from_cvxpy(cp.Problem((cp.Minimize if sign > 0 else cp.Maximize)(objective)))
+    assert np.linalg.eigvalsh(Q)[0] < -1e-5 and len(with_cones(problem).products) == 12
+    cp.Problem(cp.Minimize(cp.sum_squares(factors.T @ x) - gains @ x)).solve("CLARABEL")
+    attained = sign * objective.value
+    assert attained - 1e-3 < sign * bs.bound(problem).bound <= attained

@@ -16,7 +16,7 @@ def test_rows_and_the_objective_keep_their_values_with_fewer_products():
     restated = with_squared_differences(problem)
     assert restated.products.tolist() == [[4, 4], [5, 5]]
     for x, y, u, v in np.random.default_rng(0).normal(size=(5, 4)):
-        point = np.array([x, y, u, v, x - y, u + 2 * v])
+        point = np.array([x, y, u, v, u + 2 * v, x - y])
         expected = [*problem.rows @ problem.columns(point[:4]), 0, 0]
         assert restated.rows @ restated.columns(point) == pytest.approx(expected)
         assert restated.objective(point) == pytest.approx(problem.objective(point[:4]))
