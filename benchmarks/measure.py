@@ -11,8 +11,10 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+import cvxpy as cp
+
 import bilinsoc as bs
-from benchmarks.plain_scip import plain_scip
+from benchmarks.plain_scip import plain_scip, scip_on_file
 from benchmarks.studies import Instance, Run
 from bilinsoc.api.functions import run_root
 from bilinsoc.lp.backends.conic import installed_solver, solve_conic
@@ -36,8 +38,9 @@ def measure(run: Run) -> Row:
         row = {"status": "ok", "sense": problem.sense, "note": kind}
         return row | {"objective": run.instance.published, "mccormick_bound": _mccormick(problem)}
     if run.method in ("scip", "scip+none"):
-        row = plain_scip(problem, run.time_limit, run.seed)
-        return row | {"mccormick_bound": _mccormick(problem)}
+        if run.instance.path.endswith(".nl"):
+            return scip_on_file(run.instance.path, run.time_limit, run.seed)
+        return plain_scip(problem, run.time_limit, run.seed) | _reference(run, problem)
     if run.study == "workers" or run.method == "best" or "+" in run.method:
         engine, cuts = run.method.split("+") if "+" in run.method else ("auto", "auto")
         workers = int(run.method) if run.study == "workers" else 1
@@ -46,7 +49,7 @@ def measure(run: Run) -> Row:
             raise AssertionError("the solution is not feasible")
         row = _fields(result, "status sense bound objective nodes seconds")
         note = f"{'safe' if result.safe else 'not safe'}, {result.engine}"
-        return row | {"mccormick_bound": _mccormick(problem), "note": note}
+        return row | _reference(run, problem) | {"note": note}
     cuts = "auto" if run.method == "bound" else run.method
     root = bs.bound(problem, cuts, time_limit=run.time_limit, seed=run.seed)
     row = _fields(root, "status sense bound mccormick_bound rounds iterations")
@@ -63,6 +66,11 @@ def _load(instance: Instance) -> bs.Problem:
     if instance.path:
         return bs.read(instance.path)
     return bs.generate(instance.m, instance.n, instance.p, instance.signs, instance.seed)
+
+
+def _reference(run: Run, problem: bs.Problem) -> Row:
+    """The study of models has McCormick's bound in a row of its own."""
+    return {} if run.study == "models" else {"mccormick_bound": _mccormick(problem)}
 
 
 @lru_cache(maxsize=1)
@@ -115,13 +123,21 @@ def _environment(run: Run) -> Row:
     }
 
 
+def _warm_up() -> None:
+    """Load the kernels and the solvers before any clock runs."""
+    small = bs.generate(12, 12, 0.4, "mixed")
+    bs.bound(small, "cover")
+    bs.solve(small, "scip")
+    bs.bound(small, "rlt,tangent,triangle,sdp")
+    x, y = cp.Variable(bounds=[-2, 2]), cp.Variable(bounds=[-2, 2])
+    curved = cp.Problem(cp.Minimize(x * y - cp.exp(x)), [x + y >= 1])
+    curved.solve(method="bilinsoc", engine="native")
+
+
 def serve() -> None:
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # solvers' banners must not reach the runner
-    small = bs.generate(12, 12, 0.4, "mixed")
-    bs.bound(small, "cover")  # load the kernels and the solvers before any clock runs
-    bs.solve(small, "scip")
-    bs.bound(small, "rlt,tangent,triangle,sdp")
+    _warm_up()
     for line in sys.stdin:
         fields = json.loads(line)
         run = Run(**fields | {"instance": Instance(**fields["instance"])})

@@ -39,10 +39,19 @@ def model_runs(runs: pd.DataFrame) -> pd.DataFrame:
     size = best.abs().clip(lower=0.01)
     gap = (best - mccormick).where((best - mccormick).abs() > GAP * size)
     closed = ((solves["bound"] - mccormick) / gap).fillna(0.0).where(gap.notna())
+    proved, found_any = solves["status"] == "optimal", solves["objective"].notna()
+
+    def only_scip(succeeds: pd.Series) -> pd.Series:
+        by_scip = succeeds & (solves["method"] == "scip")
+        same_run = [solves["instance"], solves["time_limit"]]
+        return by_scip.groupby(same_run).transform("any") & ~succeeds
+
     return solves.assign(
         kind=of_reference("note").fillna("unread"),
         rho=100 * closed.clip(0, 1),
-        proved=solves["status"] == "optimal",
+        proved=proved,
+        lost_proof=only_scip(proved),
+        lost_solution=only_scip(found_any),
         safe=solves["note"].fillna("").str.startswith("safe"),
         good=sign * (solves["objective"] - best) <= GOOD * size,
         wrong=sign * (solves["bound"] - best) > WRONG * size + 1e-6,
@@ -57,6 +66,7 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
         yardstick = _mean_time(part[part["method"] == "scip"])
         for method, group in part.groupby("method", sort=False):
             solved = method != "bound"
+            lost = f"{group['lost_proof'].sum()}, {group['lost_solution'].sum()}"
             rows.append(
                 {
                     "models": f"{len(group)} {kind}",
@@ -66,6 +76,7 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
                     "with safe bounds": (group["proved"] & group["safe"]).sum() if solved else "-",
                     "mean ρ (%)": f"{group['rho'].mean():.1f}",
                     "solutions within 1%": group["good"].sum() if solved else "-",
+                    "only SCIP has: proof, solution": lost if solved and method != "scip" else "-",
                     "time": f"{_mean_time(group) / yardstick:.2f}".replace("nan", "-"),
                     "bounds past the published value": group["wrong"].sum(),
                 }
@@ -74,8 +85,9 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def profile_figure(runs: pd.DataFrame) -> Any:
-    """Dolan and Moré's profile of the times to a proof, and the gap closed at the end."""
+    """Dolan and Moré's profile of the times to a proof, and the gap closed, at the middle limit."""
     solves = model_runs(runs)
+    solves = solves[solves["time_limit"] == solves["time_limit"].quantile(0.5, "lower")]
     kinds = solves[solves["method"] != "bound"].groupby("kind")
     figure, axes = pyplot().subplots(
         len(kinds), 2, figsize=(9, 3.2 * len(kinds)), layout="constrained", squeeze=False
