@@ -180,5 +180,5 @@ def _rough_cutoff(presolved: Presolved, deadline: Deadline, rng: np.random.Gener
     if not needs_cutoff(presolved.model):
         return math.inf
     incumbent = Incumbent(presolved, 0.0)
-    HeuristicScheduler(incumbent, deadline, rng).explore(SETTINGS.schedule.first_work)
+    HeuristicScheduler(incumbent, deadline, rng).find_first(SETTINGS.schedule.root_solution_share)
     return incumbent.value + 0.1 * max(abs(incumbent.value), incumbent.unit)

@@ -47,6 +47,12 @@ class NativeEngine:
         self.tree: Tree | None = None
         self._pricing: TreePricing | None = None
 
+    @property
+    def bound(self) -> float:
+        """This engine's own, whatever another has reported to the state."""
+        root_bound = -math.inf if self.root is None else self.root.record.bound
+        return root_bound if self.tree is None else max(root_bound, self.tree.bound)
+
     def find_first_solution(self) -> None:
         """Its objective prunes from the start, and may bound what nothing else does."""
         if not has_local_search(self.state.model):

@@ -18,28 +18,25 @@ class ScheduleSettings:
     overrun: float = 4.0  # times its planned work, after which the clock stops a heuristic
     least_overrun_share: float = 0.1  # but not before this share of the limit
 
-    # The native engine's trial under `auto`, for continuous models.
+    # The root's tightening, by the model's kind.
     tightening_share: float = 0.25
-    trial_share: float = 0.125  # for each of the tree's first two runs; later runs double
-    min_trial_gain: float = 0.01  # of the gap, in a run
-
-    # The same for models with integers whose products are mostly continuous.
     mixed_tightening_share: float = 0.05
-    mixed_trial_share: float = 0.04
-    min_mixed_trial_gain: float = 0.1
-
-    # Combinatorial models get a brief root and no trial.
     combinatorial_tightening_share: float = 0.002
-    mostly_integer: float = 0.7  # of the variables
+    tightening_before_handoff: float = 0.5  # seconds, when the user names SCIP or Gurobi
+    mostly_integer: float = 0.7  # of the variables, from which a model is combinatorial
     small_terms: int = 1_500  # with fewer and a linear objective, SCIP ends before our root would
 
-    # SCIP's turn. Shares are of the time that it was given.
-    least_handoff_share: float = 0.25  # of the limit; SCIP starts afresh, and needs that much
-    tightening_before_handoff: float = 0.5 * SECOND  # when the user names SCIP or Gurobi
-    probation_share: float = 0.35  # by then it must have closed `min_handoff_gain` of the gap
-    min_handoff_gain: float = 0.03
+    # The turns of the native engine and of SCIP under `auto`.
+    first_turn_share: float = 0.025  # for the tree; SCIP, which has a root to solve, gets twice it
+    first_turn_seconds: float = 0.25  # at most, since many models take either engine no longer
+    trailing_share: float = 0.25  # of the leader's time, for the other: a forecast may be wrong
+    contest_share: float = 0.5  # after this, only the leader runs
+    trial_share: float = 0.25  # before this, a model with cones or without integers stays native
+    min_continuous_gain: float = 0.01  # of the gap when the time doubles, for it to stay longer
+    min_conic_gain: float = 0.1  # the same for a model with cones and integers
+    least_handoff_share: float = 0.25  # SCIP starts afresh, and needs that much time left
     hopeless_share: float = 0.75  # after this, the heuristics get the time of a hopeless proof
-    hopeless_gap: float = 0.01  # a wider gap is hopeless unless it has halved lately
+    hopeless_gap: float = 0.01  # a proof is hopeless if a wider gap is forecast for the limit
 
     # The heuristics' share of the relaxations' work.
     share_without_solution: float = 1.0  # nothing prunes until one is found
@@ -57,5 +54,6 @@ class ScheduleSettings:
     # Checks of a verdict.
     second_opinion_work: float = 0.25 * SECOND  # of the native engine, on a doubtful claim
     repair_seconds: float = 0.3  # for a solver's point, granted even after the deadline
+    growing_boxes_share: float = 0.5  # of the time left, when a solution seems to run away
     growing_box_work: float = 0.2 * SECOND  # for each box in the test of unboundedness
     least_tolerance_seconds: float = 2.0  # for an infeasible model's second, looser solve

@@ -11,7 +11,6 @@ from bilinsoc.errors import InputError, SolverUnavailableError
 from bilinsoc.formats.lp.cones import with_cones_as_rows
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
-from bilinsoc.relaxation.gain import gain
 from bilinsoc.relaxation.record import RootRecord
 from bilinsoc.relaxation.strengthened import strengthened
 from bilinsoc.runtime.deadline import Deadline
@@ -19,7 +18,6 @@ from bilinsoc.search.native import solve_natively
 from bilinsoc.search.primal import HeuristicScheduler
 from bilinsoc.settings import SETTINGS
 from bilinsoc.solvers import scip
-from bilinsoc.solvers.policy import should_recall
 from bilinsoc.solvers.request import Request, Solver
 from bilinsoc.solvers.unbounded import is_far, is_unbounded_along_a_curve
 from bilinsoc.state.state import State
@@ -34,26 +32,8 @@ STRICT = 1e-9
 SPREAD = 1e7
 
 
-class RecallDeadline(Deadline):
-    """The state's deadline, which passes early once the policy would recall the solver."""
-
-    def __init__(self, state: State) -> None:
-        super().__init__(state.deadline.remaining, parent=state.deadline)
-        self.state, self.first_bound = state, state.bound.value
-
-    @property
-    def passed(self) -> bool:
-        state, elapsed = self.state, self.elapsed
-        if super().passed:
-            return True
-        closed = gain(self.first_bound, state.bound.value, state.incumbent.value)
-        earlier_gap = state.log.gap_at(state.deadline.elapsed - elapsed / 2)
-        return should_recall(elapsed / self.seconds, closed, state.gap, earlier_gap)
-
-
 def scip_takes(model: Problem) -> bool:
-    """Whether `auto` may give SCIP the model. Cones stay native, where they are kept whole."""
-    return not (len(model.cones) or scip.unknown_functions(model))
+    return set(model.cones.kinds) <= {"soc"} and not scip.unknown_functions(model)
 
 
 def check_solver(name: str, model: Problem) -> None:
@@ -68,40 +48,52 @@ def check_solver(name: str, model: Problem) -> None:
             )
 
 
-def hand_off(
-    name: str,
-    state: State,
-    record: RootRecord | None,
-    heuristics: HeuristicScheduler,
-    deadline: Deadline,
-    seed: int,
-) -> Status:
-    """Solve the model with the record's box and cuts, and check the solver's claim.
+class Handoff:
+    """An outside solver's search, which can go on from turn to turn.
 
-    If the claim fails, the solver tries the plain model with a stricter tolerance. SOLVER_ERROR
-    means that no claim stood.
+    It starts from the box and cuts of the root's `record`, if there is one. If its claim fails a
+    check, it tries the plain model once more, with a stricter tolerance.
     """
-    model, cutoff = state.model, math.inf
-    if record is not None and math.isfinite(record.bound):
-        model, cutoff = strengthened(model, record), record.cutoff
-    for tolerance in (FEASIBILITY, STRICT):
-        if state.verdict or state.deadline.passed:
-            break
-        own_bound = state.bound.value
-        request = Request(with_cones_as_rows(model), state, deadline, seed, tolerance, cutoff)
-        claim = _claim(_solver(name).run, request, heuristics)
-        if (verdict := _checked(claim, state, heuristics)) is not None:
+
+    def __init__(
+        self,
+        name: str,
+        state: State,
+        record: RootRecord | None,
+        heuristics: HeuristicScheduler,
+        seed: int,
+    ) -> None:
+        self.name, self.state, self.heuristics = name, state, heuristics
+        model, cutoff, self._own_bound = state.model, math.inf, state.bound.value
+        if record is not None and math.isfinite(record.bound):
+            model, cutoff = strengthened(model, record), record.cutoff
+        self.request = Request(with_cones_as_rows(model), state, seed, FEASIBILITY, cutoff)
+
+    def run(self, seconds: float) -> Status | None:
+        """The checked verdict, or None after so many seconds. SOLVER_ERROR if no claim stood."""
+        state, request = self.state, self.request
+        claim = _claim(_solver(self.name).run, request, seconds, self.heuristics)
+        if claim in (Status.TIME_LIMIT, Status.INTERRUPTED) and not state.is_contradicted:
+            if not state.is_closed():
+                return None
+            claim = Status.OPTIMAL  # its bound has met a solution of ours
+        if (verdict := _checked(claim, state, self.heuristics)) is not None:
             return verdict
         has_solution = state.incumbent.point is not None
         if claim == Status.SOLVER_ERROR and has_solution and not state.is_contradicted:
-            break  # what it had proved before it failed still stands
+            return claim  # the bound that it had reached before it failed still stands
         log.info("The solver's claim %r does not stand up.", claim)
         if claim != Status.OPTIMAL or state.is_contradicted or is_far(state):
-            state.withdraw_bound(own_bound)
-        model, cutoff = state.model, math.inf
-    return state.verdict or (
-        state.deadline.status if state.deadline.passed else Status.SOLVER_ERROR
-    )
+            state.withdraw_bound(self._own_bound)
+        if state.verdict or request.tolerance == STRICT or state.deadline.passed:
+            return state.verdict or Status.SOLVER_ERROR
+        self.request = Request(with_cones_as_rows(state.model), state, request.seed, STRICT)
+        return self.run(seconds)
+
+    def close(self) -> None:
+        """Free a search that was left paused."""
+        if self.request.is_paused:
+            scip.forget_paused()
 
 
 def _solver(name: str) -> ModuleType:
@@ -114,9 +106,11 @@ def _solver(name: str) -> ModuleType:
         ) from None
 
 
-def _claim(solver: Solver, request: Request, heuristics: HeuristicScheduler) -> Status:
+def _claim(
+    solver: Solver, request: Request, seconds: float, heuristics: HeuristicScheduler
+) -> Status:
     """Run the solver, and repair its best point if we have refused that."""
-    claim = solver(request)
+    claim = request.take_turn(solver, seconds)
     if request.rejected is not None:
         heuristics.portfolio.repair(request.rejected, Deadline(SETTINGS.schedule.repair_seconds))
     if claim == Status.INFEASIBLE and request.cutoff < math.inf:  # nothing beats the incumbent
@@ -128,14 +122,14 @@ def _claim(solver: Solver, request: Request, heuristics: HeuristicScheduler) -> 
 def _checked(claim: Status, state: State, heuristics: HeuristicScheduler) -> Status | None:
     """The claim, or the truth that checking it has shown. None if it does not stand up."""
     point, rng = state.incumbent.point, heuristics.rng
-    if claim in (Status.TIME_LIMIT, Status.INTERRUPTED):
-        return None if state.is_contradicted else state.verdict or claim
     if claim == Status.OPTIMAL and point is not None:
         heuristics.portfolio.polish(point, state.deadline)  # a better point would refute it
     if claim != Status.OPTIMAL or _is_doubtful(state):
         if (opinion := _second_opinion(state, rng)) is not None:
             return opinion
-        if (claim == Status.UNBOUNDED or is_far(state)) and is_unbounded_along_a_curve(state, rng):
+        if (claim == Status.UNBOUNDED or is_far(state)) and is_unbounded_along_a_curve(
+            state, state.deadline, rng
+        ):
             return Status.UNBOUNDED
     if claim == Status.INFEASIBLE and state.incumbent.point is None:
         return claim

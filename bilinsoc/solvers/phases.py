@@ -13,7 +13,6 @@ from bilinsoc.lp.program import Effort
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.bounding import root_bound
-from bilinsoc.relaxation.gain import gain
 from bilinsoc.relaxation.plan import Plan
 from bilinsoc.relaxation.record import RootRecord
 from bilinsoc.runtime.deadline import Deadline
@@ -22,7 +21,8 @@ from bilinsoc.search.gap_sources import GapSource, gap_sources
 from bilinsoc.search.native import NativeEngine
 from bilinsoc.search.parallel import Workers
 from bilinsoc.settings import SETTINGS
-from bilinsoc.solvers.handoff import RecallDeadline, check_solver, hand_off, scip_takes
+from bilinsoc.settings.work import SECOND
+from bilinsoc.solvers.handoff import Handoff, check_solver, scip_takes
 from bilinsoc.solvers.policy import (
     Facts,
     Kind,
@@ -33,6 +33,7 @@ from bilinsoc.solvers.policy import (
     kind_of,
     next_step,
 )
+from bilinsoc.solvers.unbounded import is_far, is_unbounded_along_a_curve
 from bilinsoc.solvers.verdict import checked_verdict
 from bilinsoc.state.state import State
 
@@ -70,28 +71,27 @@ class Solve:
         self.state, self.options, self.facts = state, options, _facts(state, options)
         self.rng = np.random.default_rng(options.seed)
         linear = tuple(family for family in options.plan.families if family.role != Role.CONIC)
-        leaves_to_scip = self.facts.scip_takes_it and options.engine == "auto"
-        waits = not leaves_to_scip or self.facts.kind in (Kind.CONTINUOUS, Kind.MIXED)
+        waits = not self.facts.may_use_scip or self.facts.kind in (Kind.CONTINUOUS, Kind.MIXED)
         root_share = SETTINGS.schedule.root_solution_share * waits
         self.native = NativeEngine(
             state, replace(options.plan, families=linear), self.rng, root_share
         )
         self.record: RootRecord | None = None
+        self.handoff: Handoff | None = None
 
     def run(self, start: Vector | None = None) -> Status:
         """`start` is a point of the user's model, with NaN for each value that it leaves open."""
-        state, engine, standing = self.state, first_engine(self.facts), Standing()
+        state, engine = self.state, first_engine(self.facts)
         if engine != "native":
             check_solver(engine, state.model)
         state.start_engine(engine)
         if start is not None:
             self.native.heuristics.complete(start)
-        status = None
-        while (step := next_step(self.facts, standing)) is not None:
-            before, status = state.bound.value, self._run_phase(step)
-            if status not in (None, Status.SOLVER_ERROR) or state.deadline.passed:
-                break
-            standing = self._standing_after(standing, step.phase, status, before)
+        try:
+            status = self._run_phases()
+        finally:
+            if self.handoff is not None:
+                self.handoff.close()
         ran_out = state.deadline.status if state.deadline.passed else Status.SOLVER_ERROR
         status = ran_out if status in (None, Status.SOLVER_ERROR) else status
         return checked_verdict(state, status, self.rng)
@@ -99,6 +99,22 @@ class Solve:
     def gap_sources(self) -> tuple[GapSource, ...]:
         root, tree = self.native.root, self.native.tree
         return gap_sources(root.record, tree and tree.brancher.pseudocosts) if root else ()
+
+    def _run_phases(self) -> Status | None:
+        state, standing, status = self.state, Standing(), None
+        while (step := next_step(self.facts, standing)) is not None:
+            status, failed = self._run_phase(step), set()
+            if status == Status.SOLVER_ERROR:
+                failed = {Phase.HANDOFF if step.phase == Phase.HANDOFF else Phase.TREE}
+            elif (
+                state.is_contradicted and state.bound.is_trusted
+            ):  # a solution refutes SCIP's bound
+                state.withdraw_bound()
+                status, failed = state.verdict, {Phase.HANDOFF}
+            if status not in (None, Status.SOLVER_ERROR) or state.deadline.passed:
+                break
+            standing = self._standing_after(standing, step.phase, failed)
+        return status
 
     def _run_phase(self, step: Step) -> Status | None:
         state, native = self.state, self.native
@@ -113,27 +129,34 @@ class Solve:
                 return self._solve_root(step)
             case Phase.TREE:
                 state.start_engine("native")
-                return native.search(
-                    step.work, self.options.workers if step.work == math.inf else None
-                )
+                workers = self.options.workers if step.seconds == math.inf else None
+                return native.search(step.seconds * SECOND, workers)
             case Phase.HANDOFF:
                 return self._hand_off(step)
+            case Phase.GROWING_BOXES:
+                if is_unbounded_along_a_curve(state, state.deadline.share(step.share), self.rng):
+                    return Status.UNBOUNDED
             case Phase.HEURISTICS:
                 native.heuristics.explore(math.inf, state.deadline)
         return state.verdict
 
-    def _standing_after(
-        self, standing: Standing, phase: Phase, status: Status | None, before: float
-    ) -> Standing:
-        state, root, deadline = self.state, self.native.root, self.state.deadline
-        failed = {Phase.TREE if phase == Phase.ROOT else phase} if status else set()
+    def _standing_after(self, standing: Standing, phase: Phase, failed: set[Phase]) -> Standing:
+        native, outside, root = standing.native, standing.outside, self.native.root
+        elapsed = self.state.deadline.elapsed
+        if self.handoff is not None and phase == Phase.HANDOFF:
+            outside = outside.after_turn(elapsed - standing.elapsed, self.handoff.request.bound)
+        elif phase in (Phase.ROOT, Phase.TREE):
+            native = native.after_turn(elapsed - standing.elapsed, self.native.bound)
         return Standing(
-            done=(*standing.done, phase),
+            done=standing.done | {phase},
             failed=standing.failed | failed,
-            gain=gain(before, state.bound.value, state.incumbent.value),
-            time_left=1 - deadline.elapsed / deadline.seconds,
+            native=native,
+            outside=outside,
+            elapsed=elapsed,
+            cutoff=self.state.incumbent.cutoff,
             root_outclasses_scip=root is not None and root.tactics.outclasses_scip,
             is_unbounded=root is not None and bool(root.unbounded_factors),
+            solution_is_far=is_far(self.state),
         )
 
     def _solve_convex(self) -> Status | None:
@@ -163,21 +186,23 @@ class Solve:
 
     def _solve_root(self, step: Step) -> Status | None:
         state, native = self.state, self.native
-        status = native.solve_root(step.work, state.deadline.share(step.share))
+        if self.handoff is not None:
+            state.start_engine("native")
+        status = native.solve_root(step.seconds * SECOND, state.deadline.share(step.share))
         if native.root is not None:
             self.record = native.root.record
             if status is None and (names := native.root.unbounded_factors):
                 _warn_of_unbounded(names)
-        is_own = first_engine(self.facts) == "native" or state.is_proved
+        is_own = state.log.engine == "native" or state.is_proved
         return status if is_own or status == Status.SOLVER_ERROR else None
 
     def _hand_off(self, step: Step) -> Status | None:
         state, name = self.state, "gurobi" if self.options.engine == "gurobi" else "scip"
         state.start_engine(name)
-        deadline = RecallDeadline(state) if step.recallable else state.deadline
-        record = self.record if step.with_cuts else None
-        status = hand_off(name, state, record, self.native.heuristics, deadline, self.options.seed)
-        return None if status == Status.TIME_LIMIT else status
+        if self.handoff is None:
+            record = self.record if step.with_cuts else None
+            self.handoff = Handoff(name, state, record, self.native.heuristics, self.options.seed)
+        return self.handoff.run(step.seconds)
 
 
 def _facts(state: State, options: Options) -> Facts:
@@ -188,6 +213,7 @@ def _facts(state: State, options: Options) -> Facts:
         engine=options.engine,
         cuts="conic" if any(family.role == Role.CONIC for family in plan.families) else cuts,
         scip_takes_it=scip_takes(state.model),
+        has_cones=len(state.model.cones) > 0,
         has_workers=options.workers is not None,
         seconds=state.deadline.seconds,
     )

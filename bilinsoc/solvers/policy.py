@@ -1,8 +1,8 @@
 """Which phase of a solve runs next: a pure function of the model and of the progress so far.
 
-Under `auto` the native engine starts, and stays while it makes progress. Its relaxation is the
-stronger where the difficulty lies in products of continuous variables. SCIP's presolve and cuts are
-the stronger where it lies in the integers.
+Under `auto`, a continuous model stays with the native engine unless that stalls. With integers
+either engine may be far the better one, and no statistic of the model says which. So they take
+turns of doubling length, and most turns go to the one whose bound promises more by the time limit.
 """
 
 import math
@@ -11,8 +11,8 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from bilinsoc.model.problem import Problem
+from bilinsoc.relaxation.gain import gain
 from bilinsoc.settings import SETTINGS
-from bilinsoc.settings.work import SECOND
 
 
 class Phase(Enum):
@@ -22,6 +22,7 @@ class Phase(Enum):
     ROOT = auto()  # the native root
     TREE = auto()  # native branch and cut
     HANDOFF = auto()  # SCIP or Gurobi
+    GROWING_BOXES = auto()  # the test of unboundedness along a curve
     HEURISTICS = auto()  # the heuristics, for the rest of the time
 
 
@@ -49,8 +50,40 @@ class Facts:
     engine: str = "auto"
     cuts: str = "auto"
     scip_takes_it: bool = True
+    has_cones: bool = False
     has_workers: bool = False
     seconds: float = 60.0
+
+    @property
+    def may_use_scip(self) -> bool:
+        """SCIP would see a continuous model's cones as nonconvex rows."""
+        is_native_ground = self.has_cones and self.kind == Kind.CONTINUOUS
+        return self.engine == "auto" and self.scip_takes_it and not is_native_ground
+
+
+class Track(NamedTuple):
+    """An engine's time and its own bound, after its last turn and after the one before."""
+
+    turns: int = 0
+    seconds: float = 0.0
+    bound: float = -math.inf
+    earlier_seconds: float = 0.0
+    earlier_bound: float = -math.inf
+
+    def after_turn(self, seconds: float, bound: float) -> "Track":
+        return Track(self.turns + 1, self.seconds + seconds, bound, self.seconds, self.bound)
+
+    def forecast(self, more: float) -> float:
+        """The bound after so many more seconds, if each doubling of the time gains the same."""
+        if not (
+            self.bound > self.earlier_bound > -math.inf and self.seconds > self.earlier_seconds
+        ):
+            return self.bound
+        rate = (self.bound - self.earlier_bound) / math.log(self.seconds / self.earlier_seconds)
+        return self.bound + rate * math.log1p(more / self.seconds)
+
+
+NOT_STARTED = Track()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,37 +91,39 @@ class Standing:
     """How the solve has gone so far.
 
     Attributes:
-        done: the phases that have run, in order.
+        done: the phases that have run.
         failed: those that can reach no verdict, however much time they are given.
-        gain: the share of the gap that the last phase closed.
-        time_left: as a share of the limit.
+        native, outside: the tracks of the native engine, whose first turn is the root, and of SCIP.
+        cutoff: the bound that would close the gap.
         root_outclasses_scip: as the root's tactics say.
         is_unbounded: some factor has no bound even after the root.
+        solution_is_far: it may be on its way to infinity.
     """
 
-    done: tuple[Phase, ...] = ()
+    done: frozenset[Phase] = frozenset()
     failed: frozenset[Phase] = frozenset()
-    gain: float = 0.0
-    time_left: float = 1.0
+    native: Track = NOT_STARTED
+    outside: Track = NOT_STARTED
+    elapsed: float = 0.0
+    cutoff: float = math.inf
     root_outclasses_scip: bool = False
     is_unbounded: bool = False
+    solution_is_far: bool = False
 
 
 class Step(NamedTuple):
     """A phase, and its limits.
 
     Attributes:
-        work: for the root's tightening, or for the tree.
-        share: of the remaining time, for the root.
+        seconds: of a turn, or of the root's tightening. The native engine counts them as work.
+        share: of the remaining time, for a whole phase.
         with_cuts: a hand-off includes the root's box and cuts.
-        recallable: a hand-off ends early if `should_recall` says so.
     """
 
     phase: Phase
-    work: float = math.inf
+    seconds: float = math.inf
     share: float = 1.0
     with_cuts: bool = False
-    recallable: bool = False
 
 
 def kind_of(model: Problem) -> Kind:
@@ -96,21 +131,20 @@ def kind_of(model: Problem) -> Kind:
     if not model.integer.any():
         return Kind.CONTINUOUS
     with_integer = model.integer[model.products].any(axis=1)
-    terms = with_integer.size + len(model.functions)
+    terms = with_integer.size + len(model.functions) + len(model.cones)
     if 2 * with_integer.sum() < terms and model.integer.mean() <= schedule.mostly_integer:
         return Kind.MIXED
-    small = model.linear.nnz + model.quadratic.nnz <= schedule.small_terms
-    return (
-        Kind.SMALL_COMBINATORIAL if small and not model.product_cost.any() else Kind.COMBINATORIAL
-    )
+    is_small = model.linear.nnz + model.quadratic.nnz <= schedule.small_terms
+    is_linear = not (model.product_cost.any() or len(model.cones))
+    return Kind.SMALL_COMBINATORIAL if is_small and is_linear else Kind.COMBINATORIAL
 
 
 def first_engine(facts: Facts) -> str:
     """The engine that the solve starts with."""
     if facts.engine != "auto":
         return facts.engine
-    goes_to_scip = facts.cuts in ("none", "conic") or facts.kind == Kind.SMALL_COMBINATORIAL
-    return "scip" if facts.scip_takes_it and goes_to_scip else "native"
+    suits_scip = facts.cuts in ("none", "conic") or facts.kind == Kind.SMALL_COMBINATORIAL
+    return "scip" if facts.scip_takes_it and suits_scip and not facts.has_cones else "native"
 
 
 def next_step(facts: Facts, standing: Standing) -> Step | None:
@@ -118,49 +152,39 @@ def next_step(facts: Facts, standing: Standing) -> Step | None:
     done, failed = standing.done, standing.failed
     if Phase.HEURISTICS in done:
         return None
-    if Phase.HANDOFF in done:
-        return _after_handoff(facts, standing)
-    if first_engine(facts) != "native":
-        return _towards_handoff(facts, done)
-    if (step := _towards_root(facts, done)) is not None:
-        return step
-    may_hand_off = facts.engine == "auto" and facts.scip_takes_it
-    if Phase.TREE in failed:
-        return Step(Phase.HANDOFF) if may_hand_off else _last_resort(facts, standing)
-    return _trial(facts, standing) if may_hand_off else Step(Phase.TREE)
+    is_boundless = standing.is_unbounded and standing.native.bound == -math.inf
+    may_run_away = standing.solution_is_far or (is_boundless and not facts.may_use_scip)
+    if may_run_away and Phase.ROOT in done and Phase.GROWING_BOXES not in done:
+        return Step(Phase.GROWING_BOXES, share=SETTINGS.schedule.growing_boxes_share)
+    takes_turns = facts.may_use_scip and (facts.has_cones or facts.cuts not in ("none", "conic"))
+    if Phase.HANDOFF not in failed:
+        if first_engine(facts) != "native" and not takes_turns:
+            return _towards_named_solver(facts, done)
+        if takes_turns and (step := _turn(facts, standing)) is not None:
+            return step
+    if Phase.TREE in failed:  # without bounds there may be no proof, but a better solution
+        may_improve = standing.is_unbounded and facts.seconds < math.inf
+        return Step(Phase.HEURISTICS) if may_improve else None
+    return _towards_root(facts, done, Kind.CONTINUOUS) or Step(Phase.TREE)
 
 
-def should_recall(used: float, gain: float, gap: float, earlier_gap: float) -> bool:
-    """Whether SCIP should stop after the share `used` of its time, having closed `gain` of the gap.
-
-    `earlier_gap` is the gap when it had had half as long.
-    """
-    schedule = SETTINGS.schedule
-    is_no_better = used > schedule.probation_share and gain < schedule.min_handoff_gain
-    is_hopeless = gap > schedule.hopeless_gap and not gap < earlier_gap / 2
-    return is_no_better or (used > schedule.hopeless_share and is_hopeless)
-
-
-def _towards_handoff(facts: Facts, done: tuple[Phase, ...]) -> Step:
-    """An outside solver is to do the search, after the cuts that the user has asked for."""
-    schedule, share = SETTINGS.schedule, SETTINGS.schedule.root_share_before_handoff
-    if facts.engine == "auto" and facts.cuts not in ("none", "conic"):
-        return Step(Phase.HANDOFF, recallable=True)
-    if facts.cuts == "auto" and Phase.ROOT not in done:
-        return (
-            Step(Phase.ROOT, schedule.tightening_before_handoff, share)
-            if done
-            else Step(Phase.FIRST_SOLUTION)
-        )
-    if facts.cuts in ("linear", "conic") and not done:
-        return Step(Phase.NAMED_CUTS, share=share)
-    return Step(Phase.HANDOFF, with_cuts=True)
+def _towards_named_solver(facts: Facts, done: frozenset[Phase]) -> Step:
+    """An outside solver is to do the whole search, after the cuts that the user has asked for."""
+    schedule, steps = SETTINGS.schedule, []
+    share = schedule.root_share_before_handoff
+    if facts.cuts == "auto":
+        steps = [
+            Step(Phase.FIRST_SOLUTION),
+            Step(Phase.ROOT, schedule.tightening_before_handoff, share),
+        ]
+    elif facts.cuts != "none":
+        steps = [Step(Phase.NAMED_CUTS, share=share)]
+    return next((s for s in steps if s.phase not in done), Step(Phase.HANDOFF, with_cuts=True))
 
 
-def _towards_root(facts: Facts, done: tuple[Phase, ...]) -> Step | None:
-    schedule = SETTINGS.schedule
-    may_hand_off = facts.engine == "auto" and facts.scip_takes_it and Phase.HANDOFF not in done
-    kind = facts.kind if may_hand_off else Kind.CONTINUOUS
+def _towards_root(facts: Facts, done: frozenset[Phase], kind: Kind) -> Step | None:
+    """None once the root is done. It tightens the less, the more the `kind` may need SCIP."""
+    schedule, horizon = SETTINGS.schedule, _horizon(facts)
     tightening = {
         Kind.CONTINUOUS: schedule.tightening_share,
         Kind.MIXED: schedule.mixed_tightening_share,
@@ -168,50 +192,72 @@ def _towards_root(facts: Facts, done: tuple[Phase, ...]) -> Step | None:
     steps = [Step(Phase.CONVEX), Step(Phase.FIRST_SOLUTION)]
     if facts.cuts == "conic":
         steps.append(Step(Phase.NAMED_CUTS, share=schedule.root_share_before_handoff))
-    steps.append(Step(Phase.ROOT, _work(facts, tightening), schedule.root_share))
+    steps.append(Step(Phase.ROOT, tightening * horizon, schedule.root_share))
     return next((step for step in steps if step.phase not in done), None)
 
 
-def _trial(facts: Facts, standing: Standing) -> Step:
-    """The tree gets runs of doubling length, and goes on for as long as each of them pays."""
-    schedule, runs = SETTINGS.schedule, standing.done.count(Phase.TREE)
-    is_continuous = facts.kind == Kind.CONTINUOUS
-    if standing.is_unbounded:  # no box, and so no envelope
-        return Step(Phase.HANDOFF)
+def _turn(facts: Facts, standing: Standing) -> Step | None:
+    """The next turn of either engine. None if the native engine is to have all the time left."""
+    schedule, native, outside = SETTINGS.schedule, standing.native, standing.outside
+    first = min(schedule.first_turn_share * facts.seconds, schedule.first_turn_seconds)
+    cuts_help = facts.kind in (Kind.CONTINUOUS, Kind.MIXED)  # elsewhere they only slow SCIP down
+    scip = Step(Phase.HANDOFF, max(outside.seconds, 2 * first), with_cuts=cuts_help)
+    tree = Step(Phase.TREE, max(native.seconds / 2, first))
+    if Phase.TREE in standing.failed:
+        return scip._replace(seconds=math.inf, with_cuts=False)
+    if outside.turns == 1 or (outside.turns == 0 and first_engine(facts) == "scip"):
+        return scip  # a forecast takes two turns
+    if (step := _towards_root(facts, standing.done, facts.kind)) is not None:
+        return step
     if standing.root_outclasses_scip:
-        return Step(Phase.TREE)
-    if facts.has_workers and is_continuous:  # SCIP has only one thread
-        return Step(Phase.TREE)
-    if not is_continuous and facts.kind != Kind.MIXED:  # our cuts would only slow SCIP down
-        return Step(Phase.HANDOFF, recallable=True)
-    share = schedule.trial_share if is_continuous else schedule.mixed_trial_share
-    min_gain = schedule.min_trial_gain if is_continuous else schedule.min_mixed_trial_gain
-    if (
-        runs >= 2
-        and standing.gain < min_gain
-        and standing.time_left >= schedule.least_handoff_share
-    ):
-        return Step(Phase.HANDOFF, with_cuts=True, recallable=True)
-    share *= 2 ** max(runs - 1, 0)
-    has_won = share >= 0.5 or (runs >= 2 and (facts.has_workers or standing.gain < min_gain))
-    return Step(Phase.TREE) if has_won else Step(Phase.TREE, _work(facts, share))
+        return None
+    if facts.has_workers and facts.kind == Kind.CONTINUOUS and not standing.is_unbounded:
+        return None  # SCIP has only one thread
+    if outside.turns == 0:
+        return scip if _is_time_for_scip(facts, standing) else tree
+    if native.turns < 2:
+        return tree
+    left = max(
+        _horizon(facts) - standing.elapsed, standing.elapsed * (facts.seconds > _horizon(facts))
+    )
+    native_leads = native.forecast(left) > outside.forecast(left)
+    if native_leads and facts.has_workers:
+        return None
+    leader, other = (native, outside) if native_leads else (outside, native)
+    if standing.elapsed < schedule.contest_share * _horizon(facts):
+        native_leads ^= other.seconds < schedule.trailing_share * leader.seconds
+    return tree if native_leads else _with_time_for_solutions(facts, standing, scip)
 
 
-def _after_handoff(facts: Facts, standing: Standing) -> Step | None:
-    """The solver has failed, or has been recalled."""
-    failed, was_last = standing.failed, standing.done[-1] == Phase.HANDOFF
-    made_progress = was_last and standing.gain >= SETTINGS.schedule.min_handoff_gain
-    if made_progress and Phase.HANDOFF not in failed:  # too little for a proof: find solutions
-        return Step(Phase.HEURISTICS)
-    if Phase.TREE in failed:
-        return _last_resort(facts, standing)
-    return _towards_root(facts, standing.done) or Step(Phase.TREE)
+def _is_time_for_scip(facts: Facts, standing: Standing) -> bool:
+    """For its first turn. A model with cones, or without integers, waits until the tree stalls."""
+    schedule, native = SETTINGS.schedule, standing.native
+    if standing.is_unbounded and not facts.has_cones:  # no box, and so no envelope
+        return True
+    if native.turns < 2:
+        return False
+    if facts.kind != Kind.CONTINUOUS and not facts.has_cones:
+        return native.forecast(native.seconds) < standing.cutoff
+    used, left = standing.elapsed / _horizon(facts), 1 - standing.elapsed / facts.seconds
+    hope = gain(native.bound, native.forecast(native.seconds), standing.cutoff)
+    wanted = (
+        schedule.min_continuous_gain if facts.kind == Kind.CONTINUOUS else schedule.min_conic_gain
+    )
+    return hope < wanted and used > schedule.trial_share and left > schedule.least_handoff_share
 
 
-def _last_resort(facts: Facts, standing: Standing) -> Step | None:
-    """Without bounds there may be no proof to find, but there may be a better solution."""
-    return Step(Phase.HEURISTICS) if standing.is_unbounded and facts.seconds < math.inf else None
+def _with_time_for_solutions(facts: Facts, standing: Standing, scip: Step) -> Step:
+    """SCIP's turn. If a proof is out of its reach, the last of the time goes to the heuristics."""
+    schedule, cutoff = SETTINGS.schedule, standing.cutoff
+    if facts.seconds == math.inf:
+        return scip
+    until = schedule.hopeless_share * facts.seconds - standing.elapsed
+    if until > schedule.first_turn_share * facts.seconds:
+        return scip._replace(seconds=min(scip.seconds, until))
+    gap = cutoff - standing.outside.forecast(facts.seconds - standing.elapsed)
+    is_hopeless = cutoff == math.inf or gap > schedule.hopeless_gap * abs(cutoff)
+    return Step(Phase.HEURISTICS) if is_hopeless else scip._replace(seconds=math.inf)
 
 
-def _work(facts: Facts, share: float) -> float:
-    return share * min(facts.seconds, SETTINGS.schedule.horizon) * SECOND
+def _horizon(facts: Facts) -> float:
+    return min(facts.seconds, SETTINGS.schedule.horizon)

@@ -1,15 +1,15 @@
 """What an outside solver is asked to do, and where it reports."""
 
 import math
+import uuid
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bilinsoc.model.arrays import EQUAL, Indices, Vector, row_sizes
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
-from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.state.state import State
 from bilinsoc.tolerances import FEASIBILITY
 
@@ -26,19 +26,31 @@ class Request:
     Attributes:
         cutoff: `problem` may leave out points that cost this or more.
         rejected: the best point that the solver called feasible and the incumbent did not.
+        seconds: the length of this turn. After it, SCIP pauses for a request with the same `key`.
+        bound, nodes: what the solver has reported so far.
     """
 
     problem: Problem
     state: State
-    deadline: Deadline
     seed: int
     tolerance: float = FEASIBILITY
     cutoff: float = math.inf
     rejected: Vector | None = None
+    seconds: float = math.inf
+    bound: float = -math.inf
+    nodes: int = 0
+    is_paused: bool = False
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __post_init__(self) -> None:
         self.costs = np.append(self.problem.cost, self.problem.product_cost)
-        self.incumbent, self.nodes = self.state.incumbent, 0
+        self.incumbent, self.deadline = self.state.incumbent, self.state.deadline
+
+    def take_turn(self, solver: "Solver", seconds: float) -> Status:
+        self.seconds, self.rejected = seconds, None
+        claim = solver(self)
+        self.is_paused = claim == Status.TIME_LIMIT and not self.deadline.passed
+        return claim
 
     @property
     def gap(self) -> float:
@@ -84,9 +96,9 @@ class Request:
             self.rejected = point
 
     def bounded(self, bound: float, nodes: int) -> None:
-        self.state.log.count_nodes(nodes - self.nodes)
-        self.nodes = nodes
-        self.state.raise_bound(min(bound, self.cutoff))
+        self.state.log.count_nodes(max(nodes - self.nodes, 0))
+        self.bound, self.nodes = max(self.bound, min(bound, self.cutoff)), nodes
+        self.state.raise_bound(self.bound)
 
 
 Solver = Callable[[Request], Status]

@@ -12,14 +12,15 @@ from bilinsoc.model.arrays import Vector
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.child import ChildLostError
+from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.isolation import isolated
 from bilinsoc.solvers.formulas import lacking
 from bilinsoc.solvers.request import ENDLESS, Request
-from bilinsoc.solvers.scip_job import LIBRARY, Bound, Job, Polynomial
+from bilinsoc.solvers.scip_job import LIBRARY, Bound, Job, Polynomial, forget
 
 log = logging.getLogger(__name__)
 
-_STATUS = {
+STATUSES = {
     "optimal": Status.OPTIMAL,
     "gaplimit": Status.OPTIMAL,
     "timelimit": Status.TIME_LIMIT,
@@ -56,7 +57,11 @@ def run(request: Request) -> Status:
         return Status.SOLVER_ERROR
     if ended in (None, "userinterrupt"):
         return deadline.status
-    return _STATUS.get(str(ended), Status.SOLVER_ERROR)
+    return STATUSES.get(str(ended), Status.SOLVER_ERROR)
+
+
+def forget_paused() -> None:
+    isolated(forget, Deadline(1.0), lambda _: None)
 
 
 def _job(request: Request) -> Job:
@@ -92,4 +97,6 @@ def _job(request: Request) -> Job:
             "randomization/randomseedshift": request.seed % 2**30,
         },
         ends=time.time() + request.deadline.remaining,
+        turn=request.seconds,
+        key=request.key,
     )

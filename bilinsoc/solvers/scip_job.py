@@ -47,7 +47,8 @@ class Job:
     `rows` has (polynomial, lower, upper), and `functions` is as `Functions.each`. `start` has the
     first variables of a known point. SCIP takes only a linear objective, so a variable stands for
     `product_costs`; its value at the start is `start_product_cost`. Only points that cost less
-    than `objective_limit` count. `ends` is the time limit by the wall clock.
+    than `objective_limit` count. `ends` is the time limit by the wall clock. If `turn` seconds
+    pass before that, the search is kept, and a job with the same `key` goes on with it.
     """
 
     lower: list[float]
@@ -64,31 +65,65 @@ class Job:
     objective_limit: float
     parameters: dict[str, Any]
     ends: float
+    turn: float
+    key: str
 
     def run(self, link: Link) -> str:
         """Report each better solution (an array) and `Bound`, and return SCIP's status."""
-        model = scip.Model()
-        model.hideOutput()
-        watch = _Watch(link, self._build(model))
-        model.includeEventhdlr(watch, "bilinsoc", "passes on solutions and bounds")
-        seconds = min(max(self.ends - time.time(), 0.0), 1e20)
-        model.setParams(self.parameters | {"limits/time": seconds, "misc/catchctrlc": False})
-        link.on_stop = watch.interrupt
+        search = _PAUSED.pop(self.key, None) or self._new_search()
+        model, watch, left = search.model, search.watch, max(self.ends - time.time(), 0.0)
+        watch.link, link.on_stop, pauses = link, watch.interrupt, False
         try:
             if link.stopped:
                 return "userinterrupt"
+            self._give_start(search)
+            model.setParam("limits/time", min(model.getSolvingTime() + min(left, self.turn), 1e20))
             model.optimizeNogil()
             for solution in reversed(model.getSols()[:3]):  # the best may fail our own check
                 watch.report_solution(solution)
-            if model.getStatus() not in ("infeasible", "unbounded", "inforunbd"):
+            status = str(model.getStatus())
+            if status not in ("infeasible", "unbounded", "inforunbd"):
                 watch.report_bound()
-            return str(model.getStatus())
+            pauses = status == "timelimit" and self.turn < left
+            return status
         finally:
-            link.on_stop, watch.closed = None, True  # freeing the model fires the events once more
-            model.freeProb()
+            link.on_stop = None
+            forget(link)
+            if pauses:
+                _PAUSED[self.key] = search
+            else:
+                search.free()
 
-    def _build(self, model: Any) -> list[Any]:
-        """State the job in the model, and return its variables."""
+    def _new_search(self) -> "_Search":
+        model = scip.Model()
+        model.hideOutput()
+        variables, quadratic = self._build(model)
+        watch = _Watch(variables)
+        model.includeEventhdlr(watch, "bilinsoc", "passes on solutions and bounds")
+        model.setParams(self.parameters | {"misc/catchctrlc": False})
+        return _Search(model, watch, quadratic)
+
+    def _give_start(self, search: "_Search") -> None:
+        """A partial start is taken only before the search begins."""
+        model, variables = search.model, search.watch.variables
+        is_new, is_whole = (
+            model.getStage() == scip.SCIP_STAGE.PROBLEM,
+            len(self.start) == len(variables),
+        )
+        if not (self.start and (is_new or is_whole)):
+            return
+        solution = model.createOrigSol() if is_whole else model.createPartialSol()
+        for variable, value in zip(variables, self.start, strict=False):
+            model.setSolVal(solution, variable, value)
+        if search.quadratic is not None:
+            model.setSolVal(solution, search.quadratic, self.start_product_cost)
+        if is_new:
+            model.addSol(solution)
+        elif model.getStage() == scip.SCIP_STAGE.SOLVING:
+            model.trySol(solution, printreason=False)
+
+    def _build(self, model: Any) -> tuple[list[Any], Any]:
+        """State the job, and return its variables and the one for `product_costs`, if any."""
         boxes = enumerate(zip(self.lower, self.upper, self.integer, strict=True))
         variables = [
             model.addVar(f"z{i}", "I" if whole else "C", _finite(lower), _finite(upper))
@@ -108,22 +143,36 @@ class Job:
             model.addCons(relation, f"f{number}")
 
         objective = stated(self.costs) + self.constant
-        start = list(zip(variables, self.start, strict=False))
+        quadratic = None
         if self.product_costs.columns:
             quadratic = model.addVar("quadratic", lb=None)
             model.addCons(stated(self.product_costs) <= quadratic, "quadratic")
             objective += quadratic
-            start.append((quadratic, self.start_product_cost))
         model.setObjective(objective)
-        if self.start:
-            whole = len(self.start) == len(variables)
-            solution = model.createSol() if whole else model.createPartialSol()
-            for variable, value in start:
-                model.setSolVal(solution, variable, value)
-            model.addSol(solution)
         if self.objective_limit < math.inf:
             model.setObjlimit(self.objective_limit)
-        return variables
+        return variables, quadratic
+
+
+class _Search(NamedTuple):
+    model: Any
+    watch: "_Watch"
+    quadratic: Any
+
+    def free(self) -> None:
+        self.watch.closed = True  # freeing the model fires the events once more
+        self.model.freeProb()
+
+
+# The search that waits for its next turn, by its key. There is at most one.
+_PAUSED: dict[str, _Search] = {}
+
+
+def forget(link: Link) -> bool:
+    """Free the paused search."""
+    while _PAUSED:
+        _PAUSED.popitem()[1].free()
+    return True
 
 
 def _finite(bound: float) -> float | None:
@@ -133,8 +182,10 @@ def _finite(bound: float) -> float | None:
 class _Watch(scip.Eventhdlr):
     """Reports solutions and bounds as they come, so that none is lost if SCIP fails later."""
 
-    def __init__(self, link: Link, variables: list[Any]) -> None:
-        self.link, self.variables, self.closed = link, variables, False
+    link: Link
+
+    def __init__(self, variables: list[Any]) -> None:
+        self.variables, self.closed = variables, False
 
     def eventinit(self) -> None:
         self.model.catchEvent(scip.SCIP_EVENTTYPE.BESTSOLFOUND, self)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bilinsoc.presolve.presolved import presolve
+from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.search.native import solve_natively
 from bilinsoc.settings import SETTINGS
 from bilinsoc.state.incumbent import extent
@@ -22,7 +23,7 @@ RADII = (1e2, 1e5, 1e8, 1e11, 1e14)
 ROUGHLY = 1e-2
 
 
-def is_unbounded_along_a_curve(state: State, rng: np.random.Generator) -> bool:
+def is_unbounded_along_a_curve(state: State, deadline: Deadline, rng: np.random.Generator) -> bool:
     """Whether solutions in ever larger boxes gain ever more, and reach the edge of the largest.
 
     It is evidence, and no proof. A box that the deadline or the work cuts short gives none.
@@ -38,12 +39,12 @@ def is_unbounded_along_a_curve(state: State, rng: np.random.Generator) -> bool:
             presolve(replace(model, lower=lower, upper=upper)),
             SETTINGS.schedule.growing_box_work,
         )
-        best = solve_natively(boxed, ROUGHLY, state.deadline, rng, work)[0].incumbent.best
+        best = solve_natively(boxed, ROUGHLY, deadline, rng, work)[0].incumbent.best
         at_the_edge = best is not None and np.abs(best.user_point - centre).max() > radius / 2
         if best is not None:
             state.incumbent.offer(best.user_point)
             values.append(best.objective)
-        if state.deadline.passed:
+        if deadline.passed:
             return False
     gains = [before - after for before, after in itertools.pairwise(values)]
     return at_the_edge and len(gains) > 1 and gains[-1] > gains[-2] > 2 * ROUGHLY * abs(values[-3])

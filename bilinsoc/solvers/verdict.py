@@ -50,7 +50,7 @@ def checked_verdict(state: State, status: Status, rng: np.random.Generator) -> S
 def _after_failure(state: State, rng: np.random.Generator) -> Status:
     """Look in ever larger boxes. A better solution from there may bound the model's own."""
     incumbent, before = state.incumbent, state.incumbent.value
-    if is_unbounded_along_a_curve(state, rng):
+    if is_unbounded_along_a_curve(state, state.deadline, rng):
         return Status.UNBOUNDED
     state.withdraw_bound()
     if incumbent.value < before:

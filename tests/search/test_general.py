@@ -2,7 +2,6 @@
 
 import itertools
 import logging
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +9,12 @@ import pytest
 
 import bilinsoc as bs
 from bilinsoc.cuts.sdp import separator as sdp
+from bilinsoc.model.status import Status
 from bilinsoc.relaxation.root import Root
 from bilinsoc.search.primal import HeuristicScheduler
 from bilinsoc.search.tree import Tree
 from bilinsoc.solvers import scip
-from bilinsoc.solvers.policy import Kind
+from bilinsoc.solvers.policy import Kind, Track
 from tests.catalogue import INF, KNOWN, general, model, pooling
 
 
@@ -86,7 +86,8 @@ def test_auto_passes_a_run_to_scip_with_the_roots_box_and_not_a_nodes(
     problem = replace(problem, upper=4 * problem.upper, integer=np.ones(2 * n))
     expected = bs.solve(problem, "scip", "none").objective
     without_help()
-    tune("schedule", mixed_trial_share=5e-5, min_mixed_trial_gain=2)
+    tune("schedule", first_turn_seconds=3e-3)
+    monkeypatch.setattr(Track, "forecast", lambda self, _: -INF)
     monkeypatch.setattr("bilinsoc.solvers.phases.kind_of", lambda _: Kind.MIXED)
     with caplog.at_level(logging.INFO, "bilinsoc"):
         result = bs.solve(problem, start=problem.upper)
@@ -161,15 +162,13 @@ def test_two_small_factors_do_not_pass_as_a_zero_product():
 
 
 def idle(request):
-    while not request.deadline.passed:
-        time.sleep(0.001)
-    return request.deadline.status
+    return Status.TIME_LIMIT
 
 
 def test_a_run_comes_back_from_a_scip_that_gains_nothing(monkeypatch, without_help, tune):
     without_help()
     monkeypatch.setattr(scip, "run", idle)
-    tune("schedule", probation_share=1e-4, trial_share=1e-9, min_trial_gain=2)
+    tune("schedule", first_turn_seconds=1e-9, trial_share=0, min_continuous_gain=2)
     result = bs.solve(KNOWN["equation"][0], cuts="hull")
     engines = [name for name, _ in itertools.groupby(entry.engine for entry in result.history)]
     assert engines == ["native", "scip", "native"] and result.status == "optimal" and result.safe
@@ -188,9 +187,8 @@ def test_disjunctive_cuts_close_the_gap_of_haverlys_pooling_problem():
     assert -400.1 < bs.bound(problem, "rlt,disjunctive").bound <= -400
 
 
-def test_a_run_that_went_straight_to_scip_survives_getting_no_bound(monkeypatch, tune):
+def test_a_run_that_went_straight_to_scip_survives_getting_no_bound(monkeypatch):
     monkeypatch.setattr(scip, "run", idle)
-    tune("schedule", probation_share=1e-4)
     rows = [(7, {"xy": 1}, INF)]
     result = bs.solve(model(dict.fromkeys("xy", (0, 9)), {"x": 1, "y": 1}, rows, integer="xy"))
     assert result.history[0].engine == "scip"

@@ -12,8 +12,12 @@ import pytest
 import bilinsoc as bs
 from bilinsoc.model.curve import X
 from bilinsoc.model.functions import Functions
+from bilinsoc.presolve.presolved import presolve
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.isolation import dismiss_children
+from bilinsoc.solvers import scip
+from bilinsoc.solvers.request import Request
+from bilinsoc.state.state import State
 from tests.catalogue import model
 
 SMALL = bs.generate(12, 14, 0.3, "mixed", seed=1)
@@ -58,6 +62,8 @@ def least(engine, curve, side, low, high, sign):
         gap=1e-6,
         absolute_gap=1e-6,
         start=None,
+        seconds=np.inf,
+        key="",
         rows=list,
         objective=lambda: (np.array([1]), np.array([float(sign)])),
         found=lambda _: None,
@@ -93,3 +99,16 @@ def test_scips_entropy_is_defined_at_zero():
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_function_that_the_solver_lacks_is_not_left_out(engine):
     assert least(engine, X.apply("erf"), 0, 0, 1, 1) == ("solver_error", [])
+
+
+def test_scip_goes_on_from_turn_to_turn():
+    problem = bs.generate(40, 30, 0.25, "mixed", seed=3)
+    best = bs.solve(problem)
+    state = State(presolve(problem), 1e-4, Deadline(20))
+    request, nodes = Request(state.model, state, seed=0), []
+    while request.nodes < 2:
+        assert request.take_turn(scip.run, 0.05) == "time_limit" and request.is_paused
+    state.incumbent.offer(state.presolved.model_point(np.array(list(best.solution.values()))))
+    request.bounded = lambda bound, count: nodes.append(count)
+    assert request.take_turn(scip.run, 0.01) == "time_limit" and nodes[0] >= request.nodes
+    scip.forget_paused()

@@ -4,61 +4,83 @@ import math
 
 import pytest
 
-from bilinsoc.solvers.policy import Facts, Kind, Phase, Standing, kind_of, next_step, should_recall
+from bilinsoc.solvers.policy import Facts, Kind, Phase, Standing, Track, kind_of, next_step
 from tests.catalogue import INF, UNIT, model
 
-CONVEX, FIRST, NAMED, ROOT, TREE, HANDOFF, HEURISTICS = Phase
+CONVEX, FIRST, NAMED, ROOT, TREE, HANDOFF, BOXES, HEURISTICS = Phase
 CONTINUOUS, MIXED, COMBINATORIAL, SMALL = Kind
-ROOTED = (CONVEX, FIRST, ROOT)
-TRIED = (*ROOTED, TREE, TREE)
+
+# The limit is 60 s. Each track has taken 4 s, and a bound of 10 would close the gap.
+FLAT, SLOW, FAST = Track(3, 4, 5, 2, 5), Track(3, 4, 5, 2, 4.5), Track(3, 4, 7, 2, 3)
+ROOTED = {"done": {CONVEX, FIRST, ROOT}, "native": Track(1, 1, 4), "cutoff": 10, "elapsed": 1}
+STALLED = ROOTED | {"native": FLAT, "elapsed": 20}
+RACING = ROOTED | {"native": SLOW, "outside": SLOW, "elapsed": 8}
+NATIVE, WITH_INTEGERS = {"engine": "native"}, {"kind": MIXED}
 
 # name -> (facts, standing, the next phase)
 TABLE = {
     "a convex model is looked for first": ({}, {}, CONVEX),
-    "a solution comes before the root": ({}, {"done": (CONVEX,)}, FIRST),
-    "then the root": ({}, {"done": (CONVEX, FIRST)}, ROOT),
-    "the tree gets a trial": ({}, {"done": ROOTED}, TREE),
-    "its first run is not judged": ({}, {"done": (*ROOTED, TREE), "gain": 0}, TREE),
-    "a tree that gains stays": ({}, {"done": TRIED, "gain": 0.05}, TREE),
-    "a stalled tree hands off": ({}, {"done": TRIED, "gain": 0}, HANDOFF),
-    "but not near the limit": ({}, {"done": TRIED, "gain": 0, "time_left": 0.1}, TREE),
-    "nor from a far stronger root": ({}, {"done": TRIED, "root_outclasses_scip": True}, TREE),
-    "nor from workers": ({"has_workers": True}, {"done": TRIED}, TREE),
-    "nor what SCIP cannot state": ({"scip_takes_it": False}, {"done": TRIED}, TREE),
-    "nor against the user's choice": ({"engine": "native"}, {"done": TRIED}, TREE),
-    "more is asked with integers": ({"kind": MIXED}, {"done": TRIED, "gain": 0.05}, HANDOFF),
-    "a combinatorial model has no trial": ({"kind": COMBINATORIAL}, {"done": ROOTED}, HANDOFF),
-    "a small one has no root": ({"kind": SMALL}, {}, HANDOFF),
-    "unbounded factors go to SCIP": ({}, {"done": ROOTED, "is_unbounded": True}, HANDOFF),
-    "or are branched on": ({"engine": "native"}, {"done": ROOTED, "is_unbounded": True}, TREE),
-    "a failed tree hands off": ({}, {"done": TRIED, "failed": {TREE}}, HANDOFF),
-    "or ends the solve": ({"engine": "native"}, {"done": TRIED, "failed": {TREE}}, None),
+    "a solution comes before the root": ({}, {"done": {CONVEX}}, FIRST),
+    "then the root": ({}, {"done": {CONVEX, FIRST}}, ROOT),
+    "then the tree": ({}, ROOTED, TREE),
+    "a continuous model stays while it gains": ({}, STALLED | {"native": SLOW}, TREE),
+    "a stalled tree hands off": ({}, STALLED, HANDOFF),
+    "but not early": ({}, STALLED | {"elapsed": 5}, TREE),
+    "nor near the limit": ({}, STALLED | {"elapsed": 55}, TREE),
+    "nor from a far stronger root": ({}, STALLED | {"root_outclasses_scip": True}, TREE),
+    "nor from workers": ({"has_workers": True}, STALLED, TREE),
+    "nor with cones": ({"has_cones": True}, STALLED, TREE),
+    "nor what SCIP cannot state": ({"scip_takes_it": False}, STALLED, TREE),
+    "nor against the user's choice": (NATIVE, STALLED, TREE),
+    "with integers SCIP gets a turn soon": (WITH_INTEGERS, ROOTED | {"native": SLOW}, HANDOFF),
+    "unless the tree is about to end": (WITH_INTEGERS, ROOTED | {"native": FAST}, TREE),
+    "with cones too it waits": (
+        {"kind": MIXED, "has_cones": True},
+        ROOTED | {"native": FLAT},
+        TREE,
+    ),
+    "a small combinatorial model starts in SCIP": ({"kind": SMALL}, {}, HANDOFF),
+    "for two turns": ({"kind": SMALL}, {"outside": Track(1, 1, 3)}, HANDOFF),
+    "and then the native engine tries": ({"kind": SMALL}, {"outside": SLOW}, CONVEX),
+    "the better forecast runs": (WITH_INTEGERS, RACING | {"native": FAST}, TREE),
+    "whichever it is": (WITH_INTEGERS, RACING | {"outside": FAST}, HANDOFF),
+    "the other keeps a share": (WITH_INTEGERS, RACING | {"native": Track(5, 20, 9, 9, 7)}, HANDOFF),
+    "in the first half": (
+        WITH_INTEGERS,
+        RACING | {"native": Track(5, 30, 9, 9, 7), "elapsed": 34},
+        TREE,
+    ),
+    "a hopeless proof leaves time for solutions": (
+        WITH_INTEGERS,
+        RACING | {"elapsed": 45},
+        HEURISTICS,
+    ),
+    "a hopeful one does not": (WITH_INTEGERS, RACING | {"outside": FAST, "elapsed": 45}, HANDOFF),
+    "unbounded factors go to SCIP": ({}, ROOTED | {"is_unbounded": True}, HANDOFF),
+    "or are branched on": (NATIVE, ROOTED | {"is_unbounded": True}, TREE),
+    "a far solution is followed up": ({}, ROOTED | {"solution_is_far": True}, BOXES),
+    "a failed tree hands off": ({}, ROOTED | {"failed": {TREE}}, HANDOFF),
+    "or ends the solve": (NATIVE, ROOTED | {"failed": {TREE}}, None),
     "without bounds the heuristics go on": (
-        {"engine": "native"},
-        {"done": TRIED, "failed": {TREE}, "is_unbounded": True},
+        NATIVE,
+        ROOTED | {"failed": {TREE}, "is_unbounded": True},
         HEURISTICS,
     ),
     "but not for ever": (
-        {"engine": "native", "seconds": math.inf},
-        {"done": TRIED, "failed": {TREE}, "is_unbounded": True},
+        NATIVE | {"seconds": math.inf},
+        ROOTED | {"failed": {TREE}, "is_unbounded": True},
         None,
     ),
     "no cuts means plain SCIP": ({"cuts": "none"}, {}, HANDOFF),
     "conic cuts come before SCIP": ({"cuts": "conic"}, {}, NAMED),
-    "a named solver gets the root": ({"engine": "gurobi"}, {"done": (FIRST,)}, ROOT),
-    "and then the model": ({"engine": "gurobi"}, {"done": (FIRST, ROOT)}, HANDOFF),
-    "a solver that gains nothing gives the run back": ({}, {"done": (*TRIED, HANDOFF)}, TREE),
-    "to the root, if there was none": ({"kind": SMALL}, {"done": (HANDOFF, CONVEX, FIRST)}, ROOT),
-    "a hopeless proof leaves time for solutions": (
-        {},
-        {"done": (*TRIED, HANDOFF), "gain": 0.2},
-        HEURISTICS,
+    "a named solver gets the root": ({"engine": "gurobi"}, {"done": {FIRST}}, ROOT),
+    "and then the model": ({"engine": "gurobi"}, {"done": {FIRST, ROOT}}, HANDOFF),
+    "a failed solver gives the run back": (
+        {"engine": "scip"},
+        ROOTED | {"failed": {HANDOFF}},
+        TREE,
     ),
-    "two failures end the solve": (
-        {},
-        {"done": (*TRIED, HANDOFF), "failed": {TREE, HANDOFF}},
-        None,
-    ),
+    "two failures end the solve": ({}, ROOTED | {"failed": {TREE, HANDOFF}}, None),
 }
 
 
@@ -69,30 +91,10 @@ def test_the_next_phase(name):
     assert (step and step.phase) == expected
 
 
-@pytest.mark.parametrize("seconds", [0.5, 10, 3600, math.inf])
-def test_the_trees_runs_double_until_it_keeps_the_rest_of_the_time(seconds):
-    facts, done, works = Facts(kind=CONTINUOUS, seconds=seconds), ROOTED, []
-    while (step := next_step(facts, Standing(done=done, gain=0.5))).work < math.inf:
-        done, works = (*done, step.phase), [*works, step.work]
-    assert step.phase == TREE and len(works) > 2
-    assert [work / works[0] for work in works] == [1, *(2**k for k in range(len(works) - 1))]
-
-
-@pytest.mark.parametrize(
-    ("used", "gain", "gap", "earlier_gap", "recalled"),
-    [
-        (0.1, 0.0, 0.5, 0.5, False),
-        (0.5, 0.0, 0.5, 0.5, True),
-        (0.5, 0.2, 0.4, 0.5, False),
-        (0.8, 0.2, 0.4, 0.5, True),
-        (0.8, 0.8, 0.1, 0.5, False),
-        (0.8, 0.2, 0.004, 0.005, False),
-    ],
-)
-def test_scip_is_recalled_if_it_gains_nothing_or_cannot_finish(
-    used, gain, gap, earlier_gap, recalled
-):
-    assert should_recall(used, gain, gap, earlier_gap) == recalled
+def test_a_forecast_gains_the_same_with_each_doubling():
+    track = Track().after_turn(1.0, 2.0)
+    assert track.forecast(100) == 2
+    assert track.after_turn(1.0, 5.0).forecast(6.0) == pytest.approx(11)
 
 
 @pytest.mark.parametrize(
