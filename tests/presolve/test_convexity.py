@@ -4,7 +4,6 @@ from fractions import Fraction
 import cvxpy as cp
 import numpy as np
 import pytest
-import scipy.optimize
 import scipy.sparse as sp
 from hypothesis import given, settings
 
