@@ -268,6 +268,22 @@ def test_random_expressions_keep_their_values_and_their_domains(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("opcode", "numbers", "expected"),
+    [
+        ("MINUS", [5, 3], 2),
+        ("DIVIDE", [6, 3], 2),
+        ("MULTIPLY", [2, 3, 4], 24),
+        ("SIGNPOW", [-4, 1.5], -8),
+        ("LOG2", [8], 3),
+        ("LOGISTIC", [math.log(3)], 0.75),
+    ],
+)
+def test_a_tree_of_gurobis_has_its_operands_in_order(opcode, numbers, expected):
+    entries = [(opcode, "-1", "-1"), *(("CONSTANT", str(number), "0") for number in numbers)]
+    assert read_tree(Graph(), entries, int).constant == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
     ("entries", "cause"),
     [
         ([], "no expression"),

@@ -12,7 +12,7 @@ from bilinsoc.formats.nl import operators
 from bilinsoc.formats.nl.header import read_header
 from bilinsoc.formats.reading import read, read_model
 from tests.formats.nl_samples import OPERATORS, X, Y, completed, encoded, nl, value
-from tests.formats.samples import edited, parsed, refusal, saved
+from tests.formats.samples import edited, parsed, refusal, saved, scip_optimum
 
 # max 2·x − k + log(d) + 3, with d = 4·x + y², subject to 1 ≤ x·y + 5·k ≤ 9 and x − y = 0.5
 HEADER = """g3 1 1 0\t# problem sample
@@ -69,6 +69,11 @@ def test_every_encoding_gives_the_same_model(tmp_path, content):
     file = read_model(saved(tmp_path, "nl", content))
     assert_is_the_sample(file.problem)
     assert (file.start, file.added) == ({"x1": 1.5, "x3": 1.0}, 2)
+
+
+def test_scip_reads_the_binary_samples_as_the_text(tmp_path):
+    optima = [scip_optimum(saved(tmp_path, "nl", content)) for content in (TEXT, LITTLE, BIG)]
+    assert optima[1:] == [optima[0]] * 2
 
 
 def test_a_solver_gets_the_header():

@@ -68,7 +68,8 @@ class ConvexSides:
         if node.weights != (0.5,):
             return None
         if first.op == "product":
-            return self._mean(*first.operands[:2], 0.5) if first.weights == (1.0, 1.0) else None
+            a, b = first.operands[:2]
+            return self._mean(a, b, 0.5) if first.weights == (1.0, 1.0) else None
         if roots := square_roots(first, self._algebra):
             entries = [(self._zero, 1.0), *((root, 0.0) for root in roots)]
             return ConvexSide(ABOVE, [Cone("soc", entries)])

@@ -81,7 +81,8 @@ class Lowering:
                     self._pending.append((atom, own))
 
     def _state_equation(self, atom: Node) -> list[Use]:
-        forms, own = self._forms, {(atom,): 1.0}
+        forms = self._forms
+        own: Form = {(atom,): 1.0}
         argument, _, degree = forms.arguments[atom]
         if forms.is_kink(atom):
             self._kinks.append(atom)  # for later, when it is known whether one side is enough

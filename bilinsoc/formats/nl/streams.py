@@ -37,7 +37,7 @@ class TextStream:
         self._lines, self._before = numbered_lines(text), lines_before
         self._fields: list[str] = []  # the rest of the record, last first
         if text[text.rfind("\n") + 1 :].partition("#")[0].strip():
-            cause = "the last line has no line end, so its number may be truncated"
+            cause = "the last line has no line end, so it may be truncated; if it is whole, add one"
             raise FileError(cause, lines_before + text.count("\n") + 1)
 
     def letter(self) -> str:
