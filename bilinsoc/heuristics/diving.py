@@ -18,10 +18,10 @@ BACKTRACKS = 5
 
 
 class Diving:
-    """The solves are by the NLP solver if `by_nlp`, and else by successive LP."""
+    """The solves are by the penalty-barrier method if `by_barrier`, and else by successive LP."""
 
-    def __init__(self, shared: SharedState, solver: LocalSolver, by_nlp: bool) -> None:
-        self.shared, self.solver, self.rng, self.by_nlp = shared, solver, shared.rng, by_nlp
+    def __init__(self, shared: SharedState, solver: LocalSolver, by_barrier: bool) -> None:
+        self.shared, self.solver, self.rng, self.by_barrier = shared, solver, shared.rng, by_barrier
         self.annealing = Annealing(shared, temperature=5e-3)
 
     def from_guide(self) -> Steps:
@@ -40,7 +40,7 @@ class Diving:
         They are rounded up if their fractional part is above `threshold`."""
         rng, solver, integer = self.rng, self.solver, self.shared.problem.integer
         threshold, pace = rng.choice([0.0, 0.0, 0.3, 0.5]), rng.uniform(0.1, 0.5)
-        end, backtracks = (yield from solver.relaxed(box, start, self.by_nlp)), 0
+        end, backtracks = (yield from solver.relaxed(box, start, self.by_barrier)), 0
         for _ in range(2 * integer.sum() + 1):  # an integer with a wide range may slip again
             if not end.value < cutoff:
                 break
@@ -57,7 +57,7 @@ class Diving:
             end = EndPoint(point)
             for chosen, values in tries[nearest.size == 1 :]:
                 if (child := self._child(box, point, places[chosen], values)) is not None:
-                    end = yield from solver.relaxed(child, point, self.by_nlp, warm=True)
+                    end = yield from solver.relaxed(child, point, self.by_barrier, warm=True)
                     if end.value < math.inf or (backtracks := backtracks + 1) > BACKTRACKS:
                         box = child
                         break

@@ -1,7 +1,8 @@
-"""Local solves that end in an offer to the incumbent. Each method finishes what the other began."""
+"""Local solves that end in an offer to the incumbent. One method finishes what another began."""
 
 import math
 
+from bilinsoc.heuristics.barrier import Barrier, Path
 from bilinsoc.heuristics.nlp import NlpSolver
 from bilinsoc.heuristics.shared import SharedState
 from bilinsoc.heuristics.steps import Box, EndPoint, Steps, better
@@ -15,6 +16,7 @@ class LocalSolver:
 
     def __init__(self, shared: SharedState) -> None:
         self.shared, self.slp, self.nlp = shared, SuccessiveLP(shared), NlpSolver(shared)
+        self.barrier = Barrier(shared)
         self._idle_refinements = 0  # in a row; each halves the chance of the next
 
     @property
@@ -37,22 +39,30 @@ class LocalSolver:
         return better(offered, self._submit(refined, box))
 
     def by_nlp(self, start: Vector, barrier: float = 0.1) -> Steps:
-        """The NLP solver. If it improves, successive LP then puts the point on its bounds."""
-        shared, box = self.shared, self.shared.holding_integers(start)
-        end = yield from self.nlp.descend(box, start, barrier)
-        if not shared.derivatives.values(end.point)[-1] < shared.cutoff:
+        box = self.shared.holding_integers(start)
+        return self._crossed_over(self.nlp.descend(box, start, barrier), box)
+
+    def by_barrier(self, start: Vector, path: Path) -> Steps:
+        box = self.shared.holding_integers(start)
+        return self._crossed_over(self.barrier.descend(box, start, path), box)
+
+    def relaxed(self, box: Box, start: Vector, by_barrier: bool, warm: bool = False) -> Steps:
+        """A rough local optimum in a box, without integrality. A `warm` start is nearly one."""
+        if by_barrier and self.barrier.suits:
+            path = Path(1e-4) if warm else Path(noise=self.shared.rng.uniform(0.0, 2.0))
+            return self.barrier.descend(box, start, path, rough=True)
+        radius, penalty = (0.1, 100.0) if warm else (0.25, 10.0)
+        return self.slp.descend(box, start, radius, penalty, rough=True)
+
+    def _crossed_over(self, run: Steps, box: Box) -> Steps:
+        """Offer a promising interior point, and let successive LP put it on its bounds."""
+        end = yield from run
+        if not self.shared.derivatives.values(end.point)[-1] < self.shared.cutoff:
             return end
-        offered = shared.submit(end.point, box)
+        offered = self.shared.submit(end.point, box)
         radius = 1e-4 if offered.value < math.inf else 1e-2
         vertex = yield from self.slp.descend(box, offered.point, radius, FIRM)
         return better(offered, self._submit(vertex, box))
-
-    def relaxed(self, box: Box, start: Vector, by_nlp: bool, warm: bool = False) -> Steps:
-        """A rough local optimum in a box, without integrality. A `warm` start is nearly one."""
-        if by_nlp and self._affords_nlp:
-            return self.nlp.descend(box, start, 1e-3 if warm else 0.1, rough=True)
-        radius, penalty = (0.1, 100.0) if warm else (0.25, 10.0)
-        return self.slp.descend(box, start, radius, penalty, rough=True)
 
     def _submit(self, end: EndPoint, box: Box) -> EndPoint:
         improves = end.value < self.shared.incumbent.value

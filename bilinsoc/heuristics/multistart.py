@@ -4,6 +4,7 @@ perturbations of a good point."""
 import numpy as np
 
 from bilinsoc.heuristics.annealing import Annealing
+from bilinsoc.heuristics.barrier import Path
 from bilinsoc.heuristics.local_solver import LocalSolver
 from bilinsoc.heuristics.shared import SharedState
 from bilinsoc.heuristics.steps import EndPoint, Steps
@@ -16,20 +17,13 @@ UNGUIDED = 0.4
 ELSEWHERE = 0.03
 
 
-def random_point(shared: SharedState, near: Vector) -> Vector:
-    """A point of the box within a span of `near`, and with its integers."""
-    near = np.clip(near, shared.lower, shared.upper)
-    spans = np.where(shared.problem.integer, 0.0, shared.spans(near))
-    lower, upper = np.maximum(shared.lower, near - spans), np.minimum(shared.upper, near + spans)
-    return lower + (upper - lower) * shared.rng.random(near.size)
-
-
 class Multistart:
     def __init__(self, shared: SharedState, solver: LocalSolver) -> None:
         self.shared, self.solver, self.rng = shared, solver, shared.rng
         self.annealing = Annealing(shared, temperature=3e-3)
         self._slp_centre: Vector | None = None  # at the time of the last start
         self._nlp_starts: set[bool] = set()  # whether there was a guide, for each start so far
+        self._barrier_has_run = False
 
     def by_slp(self) -> Steps:
         """Successive LP from a new guide, or else from a random point."""
@@ -46,13 +40,21 @@ class Multistart:
         if is_guided not in self._nlp_starts:
             self._nlp_starts.add(is_guided)
             return self.solver.by_nlp(self.shared.centre)
-        return self.solver.by_nlp(self._random_start(1.0), self._between(1e-3, 10.0))
+        return self.solver.by_nlp(self._random_start(1.0), self._between(1e-3, 1.0))
+
+    def by_barrier(self) -> Steps:
+        """The penalty-barrier method: along the central path at first, then along random paths."""
+        is_first, self._barrier_has_run = not self._barrier_has_run, True
+        if is_first:
+            return self.solver.by_barrier(self.shared.centre, Path())
+        path = Path(self._between(1e-3, 0.3), self._between(1.0, 300.0), self.rng.uniform(0.0, 2.5))
+        return self.solver.by_barrier(self._random_start(1.0), path)
 
     def perturb(self) -> Steps:
         """Give some related factors of a good point random values, and descend from there."""
         shared, point = self.shared, self.annealing.current().point
         chosen = shared.neighbours.around(shared.derivatives.factors, self._between(0.05, 0.6))
-        start = np.where(chosen, random_point(shared, point), point)
+        start = np.where(chosen, shared.random_point(point), point)
         radii = self._between(0.03, 0.5) * np.where(chosen, 1.0, self._between(ELSEWHERE, 1.0))
         end = yield from self.solver.by_slp(start, radii, self._penalty())
         return self.annealing.consider(end, self.annealing.threshold())
@@ -81,7 +83,7 @@ class Multistart:
         shared = self.shared
         guided = shared.problem.integer | (self.rng.random() > UNGUIDED)
         anchor = np.where(guided, shared.centre, shared.origin)
-        start = anchor + distance * (random_point(shared, anchor) - anchor)
+        start = anchor + distance * (shared.random_point(anchor) - anchor)
         return shared.on_graphs(start, shared.whole_box)
 
     def _penalty(self) -> float:

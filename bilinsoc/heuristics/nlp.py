@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from bilinsoc.heuristics.fill import factorisation_flops
 from bilinsoc.heuristics.restatement import with_cones_as_rows
 from bilinsoc.heuristics.shared import SharedState
 from bilinsoc.heuristics.steps import Box, EndPoint, Steps
-from bilinsoc.model.arrays import Vector
+from bilinsoc.model.arrays import Mask, Vector
 from bilinsoc.runtime.background import interruptibly
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
@@ -40,9 +40,36 @@ class NlpSolver:
             self.derivatives = Derivatives(with_cones_as_rows(shared.problem))
         if kinds <= {"soc"}:
             self.flops = factorisation_flops(self.derivatives)
+        self._evaluation_work = 1_000 + 5_000 * bool(len(shared.problem.functions))
         self.expected_work = TYPICAL_ITERATIONS * self._iteration_work(1.0)
 
-    def descend(self, box: Box, start: Vector, barrier: float = 0.1, rough: bool = False) -> Steps:
+    @cached_property
+    def implied_bounds(self) -> tuple[Mask, Mask]:
+        """Which lower and upper bounds only repeat what a variable's definition implies.
+
+        They are left out: a bound such as cos x ≤ 1 would repel the iterates from x = 0. A
+        translation puts a subexpression's variable after its operands, so the candidates are the
+        functions' results and the last variable of each equation.
+        """
+        shared, derivatives, functions = (
+            self.shared,
+            self.shared.derivatives,
+            self.shared.problem.functions,
+        )
+        (lower, upper), starts = shared.whole_box, derivatives.starts[: derivatives.row_count + 1]
+        rows = np.flatnonzero(
+            (derivatives.row_lower == derivatives.row_upper) & (np.diff(starts) > 0)
+        )
+        last = derivatives.columns[starts[rows + 1] - 1]
+        last = last[derivatives.curved[rows] | derivatives.factors[last]]
+        loose = np.isin(np.arange(lower.size), np.append(last, functions.results))
+        loose[functions.arguments] = False  # their bounds keep the iterates inside the domains
+        wide = np.where(loose, -np.inf, lower), np.where(loose, np.inf, upper)
+        least, most = shared.propagated(wide) or wide
+        slack = 1e-7 * (1 + np.minimum(np.abs(lower), np.abs(upper)))
+        return loose & (least >= lower - slack), loose & (most <= upper + slack)
+
+    def descend(self, box: Box, start: Vector, barrier: float = 0.1) -> Steps:
         """A local optimum in the box, nearly feasible, with no regard to integers.
 
         `barrier` is the first barrier parameter. A large one forgets the start.
@@ -52,24 +79,28 @@ class NlpSolver:
             return EndPoint(start)
         fixed = tight[1] - tight[0] <= 1e-9  # left in, these would leave the box no interior
         lower, upper = (np.where(fixed, (tight[0] + tight[1]) / 2, end) for end in box)
-        point = shared.on_graphs(np.clip(start, lower, upper), (lower, upper))
+        point = shared.on_graphs(start, (lower, upper))
+        lower = np.where(self.implied_bounds[0] & ~fixed, -np.inf, lower)
+        upper = np.where(self.implied_bounds[1] & ~fixed, np.inf, upper)
         entries = shared.derivatives.values(point)[shared.derivatives.row_count : -1]
         point = np.append(point, entries)  # the cones' entries are variables here
         lower = np.append(lower, derivatives.problem.lower[count:])
         upper = np.append(upper, derivatives.problem.upper[count:])
         if (lower < upper).any() and np.isfinite(point).all():
             each = self._iteration_work(float((lower < upper).mean()))
-            most = SETTINGS.heuristics.nlp_iterations / (3 if rough or barrier < 1e-4 else 1)
+            most = SETTINGS.heuristics.nlp_iterations / (3 if barrier < 1e-4 else 1)
             allowed = yield from shared.reserve(TYPICAL_ITERATIONS * each)
             iterations = int(min(most, allowed / each + 1))
-            options = _options(barrier, 1e-5 if rough else 1e-9, iterations)
+            options = _options(barrier, iterations)
             answer = _solve(derivatives, (lower, upper), point, options, shared.deadline)
-            shared.effort.work += (answer.iterations + 2) * each
+            shared.effort.work += (
+                answer.iterations + 2
+            ) * each + answer.evaluations * self._evaluation_work
             point = answer.point if np.abs(answer.point).max() < DIVERGED else point
         point = np.clip(point[:count], *box)
         values = shared.derivatives.values(point)
         violation = np.abs(shared.derivatives.violations(values)).max(initial=0.0)
-        feasible = violation <= (100 if rough else 1) * NEARLY_FEASIBLE
+        feasible = violation <= NEARLY_FEASIBLE
         return EndPoint(point, values[-1] if feasible else math.inf)
 
     def _iteration_work(self, free_share: float) -> float:
@@ -84,16 +115,17 @@ class NlpSolver:
 class _Answer:
     point: Vector
     iterations: int
+    evaluations: int = 0
 
 
-def _options(barrier: float, tolerance: float, iterations: int) -> dict[str, Any]:
+def _options(barrier: float, iterations: int) -> dict[str, Any]:
     push = min(1e-2, barrier)  # how far the start is moved away from its bounds
     return {
         "logger": "SILENT",
         "linear_solver": "MUMPS",  # also where HSL is installed, so that a run repeats
         "max_iterations": iterations,
-        "primal_tolerance": tolerance,
-        "dual_tolerance": tolerance,
+        "primal_tolerance": 1e-9,
+        "dual_tolerance": 1e-9,
         "barrier_initial_parameter": barrier,
         "barrier_push_variable_to_interior_k1": push,
         "barrier_push_variable_to_interior_k2": push,
@@ -116,7 +148,7 @@ def _solve(
         return _Answer(start, options["max_iterations"])
     point = start.copy()
     point[free] = result.primal_solution[: free.size]
-    return _Answer(point, result.number_iterations)
+    return _Answer(point, result.number_iterations, result.number_objective_evaluations)
 
 
 def _model(derivatives: Derivatives, box: Box, start: Vector) -> tuple[Any, Any]:

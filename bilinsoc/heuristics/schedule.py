@@ -36,6 +36,7 @@ class Heuristic:
         may_fail: whether a run that ends infeasible halves its weight, up to four times in a row.
         needed: the work of the step at which its run has paused, if that step cannot pause.
         uncharged: the work since its turn began.
+        turn: the work after which its turn ends, if that has been extended.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Heuristic:
     needed: float = 0.0
     charged: float = 0.0
     uncharged: float = 0.0
+    turn: float = 0.0
     bonus: float = 0.0
     failures: int = 0
 
@@ -62,7 +64,7 @@ class Heuristic:
     def advance(self, shared: SharedState) -> None:
         """Go on to the next pause. A turn is charged when it ends, at the weight that it earned."""
         effort, cutoff, settings = shared.effort, shared.cutoff, SETTINGS.heuristics
-        before = effort.work
+        before, was_waiting = effort.work, self.needed > 0
         if self.run is None:
             self.run, self.bonus = self.start(), settings.bonus_decay * self.bonus
         if isinstance(pause := resume(self.run), EndPoint):
@@ -72,39 +74,50 @@ class Heuristic:
             self.needed = pause
         if shared.incumbent.value < cutoff:
             log.debug("The heuristic %r found a better point", self.name)
-            self.bonus = settings.success_bonus
+            self.bonus = settings.success_bonus if cutoff < math.inf else 0.0
         effort.work += OVERHEAD
         self.uncharged += effort.work - before
-        if self.run is None or self.uncharged > settings.longest_turn:
+        if was_waiting and not self.turn:  # a sub-MIP is of no use until its points are polished
+            self.turn = self.uncharged + settings.longest_turn
+        if self.run is None or self.uncharged > (self.turn or settings.longest_turn):
             self.charged += self.uncharged / self.weight(shared)
             self.expected, self.uncharged = (self.expected + self.uncharged) / 2, 0.0
+            self.turn = 0.0
 
 
 def suitable_heuristics(shared: SharedState, solver: LocalSolver) -> list[Heuristic]:
     problem, multistart = shared.problem, Multistart(shared, solver)
     slp, nlp = solver.slp.expected_work, solver.nlp.expected_work
+    barrier = nlp / 2 if solver.barrier.suits else math.inf
     if suits_tabu(problem):
         return [
             Heuristic("tabu search", Tabu(shared, solver).search, (10.0, 10.0)),
             Heuristic("SLP multistart", multistart.by_slp),
         ]
     if not (problem.integer & (problem.lower < problem.upper)).any():
+        # The NLP solver is the surer start, unless the equations outnumber the variables.
+        equations = (shared.derivatives.row_lower == shared.derivatives.row_upper).sum()
+        first_nlp = nlp / 2 if equations <= problem.lower.size else 2 * nlp
         return [
             Heuristic("SLP multistart", multistart.by_slp, (1.0, 1.0), slp),
-            Heuristic("NLP multistart", multistart.by_nlp, (2.0, 1.0), nlp, may_fail=True),
-            Heuristic("perturbation", multistart.perturb, (0.0, 1.0), slp),
+            Heuristic("NLP multistart", multistart.by_nlp, (1.0, 0.6), first_nlp, may_fail=True),
+            Heuristic("barrier multistart", multistart.by_barrier, (1.0, 1.5), barrier, True),
+            Heuristic("perturbation", multistart.perturb, (0.0, 0.7), slp),
             Heuristic("push", multistart.push, (0.0, 1.0), slp),
         ]
-    slp_dive, nlp_dive = Diving(shared, solver, by_nlp=False), Diving(shared, solver, by_nlp=True)
+    slp_dive, barrier_dive = (
+        Diving(shared, solver, by_barrier=False),
+        Diving(shared, solver, by_barrier=True),
+    )
     mips, scaling = SubMips(shared, solver), SlopeScaling(shared, solver)
     pump, annealing = FeasibilityPump(mips), Annealing(shared, temperature=2e-2)
     mip = slp + mips.expected_work
     heuristics = [
         Heuristic("SLP multistart", multistart.by_slp, (0.1, 0.1), may_fail=True),
         Heuristic("SLP diving", slp_dive.from_guide, (0.3, 0.1), 2 * slp, may_fail=True),
-        Heuristic("NLP diving", nlp_dive.from_guide, (0.3, 0.1), 2 * nlp, may_fail=True),
+        Heuristic("barrier diving", barrier_dive.from_guide, (0.3, 0.1), barrier, may_fail=True),
         Heuristic("SLP rediving", slp_dive.from_incumbent, (0.0, 0.1), 2 * slp),
-        Heuristic("NLP rediving", nlp_dive.from_incumbent, (0.0, 0.2), nlp),
+        Heuristic("barrier rediving", barrier_dive.from_incumbent, (0.0, 0.5), barrier / 3),
         Heuristic("MIP relaxation", pump.mip_relaxation, (3.0, 0.3), 8 * mip),
         Heuristic("feasibility pump", pump.pump, (2.0, 0.1), 6 * mip),
         Heuristic("LNS", Lns(mips, annealing, math.inf).search, (0.0, 1.0), mip),

@@ -159,13 +159,19 @@ class SharedState:
         lower, upper = (np.where(problem.integer, whole, end) for end in self.whole_box)
         return lower, upper
 
+    def random_point(self, near: Vector) -> Vector:
+        """A point of the box within a span of `near`, and with its integers."""
+        near = np.clip(near, self.lower, self.upper)
+        spans = np.where(self.problem.integer, 0.0, self.spans(near))
+        lower, upper = np.maximum(self.lower, near - spans), np.minimum(self.upper, near + spans)
+        return lower + (upper - lower) * self.rng.random(near.size)
+
     def on_graphs(self, point: Vector, box: Box) -> Vector:
-        """The point with y = f(x) for each function, as far as the box allows."""
-        functions, moved = self.problem.functions, point.copy()
+        """The point in the box, with y = f(x) for each function as far as the box allows."""
+        functions, point = self.problem.functions, np.clip(point, *box)
         if len(functions):
-            values = functions.values(point)
-            moved[functions.results] = np.where(np.isfinite(values), values, 0.0)
-        return np.clip(moved, *box)
+            point[functions.results] = np.nan_to_num(functions.values(point), posinf=0, neginf=0)
+        return np.clip(point, *box)
 
     def submit(self, point: Vector, box: Box) -> EndPoint:
         """Project a nearly feasible point onto the rows, within the box, and offer it."""

@@ -11,7 +11,6 @@ import numpy as np
 
 from bilinsoc.heuristics.annealing import Annealing
 from bilinsoc.heuristics.local_solver import LocalSolver
-from bilinsoc.heuristics.multistart import random_point
 from bilinsoc.heuristics.shared import SharedState
 from bilinsoc.heuristics.steps import Steps
 from bilinsoc.heuristics.successive_lp import FIRM
@@ -49,7 +48,7 @@ class SlopeScaling:
             shares = self._disturbed(point)
         else:
             point = shared.centre
-            point = point + rng.random() * (random_point(shared, point) - point)
+            point = point + rng.random() * (shared.random_point(point) - point)
             shares = rng.lognormal(-1.0, 0.3, point.size)
         last, penalty = charged, 10 ** rng.uniform(-0.5, 1.5)
         for _ in range(ROUNDS):

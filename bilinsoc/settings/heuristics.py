@@ -13,7 +13,7 @@ class HeuristicSettings:
     longest_turn: float = 0.3 * SECOND  # then a run gives way, so that none takes all the work
 
     # Local solves
-    nlp_iterations: int = 150  # few solves succeed after more; a rough or warm one gets a third
+    nlp_iterations: int = 150  # few solves succeed after more; a warm one gets a third
     lp_steps: int = 60  # successive LP converges only linearly after that
     interim_work: float = 0.3 * SECOND  # a longer successive LP offers a point, lest time run out
     most_flops: float = 4e9  # for one factorisation, which nothing can interrupt

@@ -74,7 +74,7 @@ def test_the_projection_meets_a_function_to_rounding_error_without_leaving_its_d
     assert point[0] == pytest.approx(math.exp(-9), rel=1e-14)
 
 
-@pytest.mark.parametrize("name", ["MIP relaxation", "LNS", "NLP diving", "SLP diving"])
+@pytest.mark.parametrize("name", ["MIP relaxation", "LNS", "barrier diving", "SLP diving"])
 def test_heuristics_for_integers_see_the_functions(name):
     portfolio, best = portfolio_of(PLANTS, target=OPTIMA["integers"][1])
     assert best.offer(np.zeros(6))

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 import bilinsoc as bs
 from bilinsoc.heuristics import projection
+from bilinsoc.heuristics.barrier import Barrier, Path
 from bilinsoc.heuristics.derivatives import Derivatives
 from bilinsoc.heuristics.fill import is_factorisable
 from bilinsoc.heuristics.nlp import NlpSolver
@@ -63,6 +64,21 @@ def test_the_nlp_solver_needs_neither_bounds_nor_a_feasible_start():
     box = CIRCLE.lower, CIRCLE.upper
     found = finish(NlpSolver(shared_of(CIRCLE)).descend(box, np.array([7.0, 3.0])))
     assert found.point == pytest.approx([-0.6, -0.8], abs=1e-6)
+
+
+def test_the_barrier_needs_neither_bounds_nor_a_feasible_start():
+    box = CIRCLE.lower, CIRCLE.upper
+    end = finish(Barrier(shared_of(CIRCLE)).descend(box, np.array([7.0, 3.0]), Path()))
+    assert end.point == pytest.approx([-0.6, -0.8], abs=1e-6)
+
+
+def test_the_nlp_solver_leaves_out_only_the_bounds_that_a_definition_implies():
+    rows = [(0, {"xx": 1, "y": -1}, 0)]
+    problem = model({"x": (-2, 2), "y": (0, 3)}, {"y": -1, "x": 1}, rows)
+    solver = NlpSolver(shared := shared_of(problem))
+    assert [each.tolist() for each in solver.implied_bounds] == [[False, True], [False, False]]
+    end = finish(solver.descend(shared.whole_box, np.array([-1.0, 1.0])))
+    assert end.point == pytest.approx([-(3**0.5), 3])
 
 
 def test_the_nlp_solver_takes_second_order_cones_as_rows():
