@@ -20,7 +20,6 @@ class FeasibilityPump:
     def __init__(self, mips: SubMips) -> None:
         self.mips, self.shared, self.free_share = mips, mips.shared, FreeShare(0.5)
         self.nearest: EndPoint | None = None
-        self._fruitless = 0  # solves of the whole MIP that ended with no solution at all
 
     def mip_relaxation(self) -> Steps:
         """Solve the MIP on the whole box, and polish its solutions.
@@ -28,13 +27,11 @@ class FeasibilityPump:
         If the MIP is exact it gets less work: any solution will do, and LNS improves on it sooner.
         """
         mips, shared, box = self.mips, self.shared, (self.shared.lower, self.shared.upper)
-        size = (4.0 if inexact_pairs(shared.derivatives, box).size else 1.0) * (1 + self._fruitless)
+        size = 3.0 if inexact_pairs(shared.derivatives, box).size else 0.75
         result = yield from mips.solve(box, shared.centre, size, shared.cutoff)
         end = yield from mips.polish(result.points)
         if shared.incumbent.point is None and result.points:
             self.nearest = min(end, self.nearest or end, key=mips.rank)
-        failed = shared.incumbent.point is None and not (result.points or result.finished)
-        self._fruitless = self._fruitless + 1 if failed else 0
         return end
 
     def pump(self) -> Steps:

@@ -44,8 +44,11 @@ class MipResult:
     share: float = 1.0  # of the work allowed, which the run took
 
 
-def solve_mip(shared: SharedState, mip: Mip, cutoff: float, work: float) -> MipResult:
-    """Look for solutions that cost less than the cutoff."""
+def solve_mip(shared: SharedState, mip: Mip, cutoff: float, work: float, most: float) -> MipResult:
+    """Look for solutions that cost less than the cutoff, for about so much work.
+
+    A run that needs longer to find its first solution may go on, up to the `most` work.
+    """
     deadline, rows = shared.deadline, mip.rows
     unit = np.abs(mip.cost).max() / 100 or 1.0
     size = rows.shape[0] + rows.nnz / 10 + 200
@@ -62,13 +65,15 @@ def solve_mip(shared: SharedState, mip: Mip, cutoff: float, work: float) -> MipR
         *(mip.cost / unit, mip.lower, mip.upper, mip.row_lower, mip.row_upper),
         *(rows.indptr, rows.indices, rows.data, mip.integer.astype(np.int32)),
     )
-    spent = 0.0
+    spent, allowed = 0.0, work
 
     def on_check(event: Any) -> None:
         """HiGHS tells its iterations only at the end. Until then, each call stands for some."""
-        nonlocal spent
+        nonlocal spent, allowed
         spent += size * (60 if event.data_out.mip_node_count else 240)
-        if SET_UP + spent > work or deadline.passed:
+        if not np.isfinite(event.data_out.mip_primal_bound):
+            allowed = min(max(work, SET_UP + 1.5 * spent), most)
+        if SET_UP + spent > allowed or deadline.passed:
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(on_check)

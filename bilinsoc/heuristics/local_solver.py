@@ -34,13 +34,13 @@ class LocalSolver:
         if not self._affords_nlp or self.shared.rng.random() > 0.5**self._idle_refinements:
             return offered
         cutoff = self.shared.cutoff
-        refined = yield from self.nlp.descend(box, offered.point, barrier=1e-6)
+        refined = yield from self.nlp.descend(box, offered.point, mu=1e-6)
         self._idle_refinements = 0 if refined.value < cutoff else self._idle_refinements + 1
         return better(offered, self._submit(refined, box))
 
-    def by_nlp(self, start: Vector, barrier: float = 0.1) -> Steps:
+    def by_nlp(self, start: Vector, mu: float = 0.1) -> Steps:
         box = self.shared.holding_integers(start)
-        return self._crossed_over(self.nlp.descend(box, start, barrier), box)
+        return self._crossed_over(self.nlp.descend(box, start, mu), box)
 
     def by_barrier(self, start: Vector, path: Path) -> Steps:
         box = self.shared.holding_integers(start)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -11,13 +10,13 @@ import unopy
 
 from bilinsoc.heuristics.derivatives import Derivatives
 from bilinsoc.heuristics.fill import factorisation_flops
-from bilinsoc.heuristics.restatement import with_cones_as_rows
 from bilinsoc.heuristics.shared import SharedState
 from bilinsoc.heuristics.steps import Box, EndPoint, Steps
-from bilinsoc.model.arrays import Mask, Vector
+from bilinsoc.model.arrays import Indices, Mask, Vector
 from bilinsoc.runtime.background import interruptibly
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import DIVERGED
 
 # A solve that succeeds typically takes so many iterations.
 TYPICAL_ITERATIONS = 50
@@ -25,22 +24,14 @@ TYPICAL_ITERATIONS = 50
 # An end point counts as feasible if it violates no row by more. The projection mends the rest.
 NEARLY_FEASIBLE = 1e-5
 
-# An iterate beyond this has diverged.
-DIVERGED = 1e10
-
 
 class NlpSolver:
     """`expected_work` is that of a typical solve. It is infinite if the solver cannot take the
-    model: one too large to factorise, or with a cone that is not of second order."""
+    model: one with cones, or one too large to factorise."""
 
     def __init__(self, shared: SharedState) -> None:
-        self.shared, self.derivatives = shared, shared.derivatives
-        self.flops, kinds = math.inf, set(shared.problem.cones.kinds)
-        if kinds == {"soc"}:
-            self.derivatives = Derivatives(with_cones_as_rows(shared.problem))
-        if kinds <= {"soc"}:
-            self.flops = factorisation_flops(self.derivatives)
-        self._evaluation_work = 1_000 + 5_000 * bool(len(shared.problem.functions))
+        self.shared, has_cones = shared, len(shared.problem.cones) > 0
+        self.flops = math.inf if has_cones else factorisation_flops(shared.derivatives)
         self.expected_work = TYPICAL_ITERATIONS * self._iteration_work(1.0)
 
     @cached_property
@@ -51,82 +42,61 @@ class NlpSolver:
         translation puts a subexpression's variable after its operands, so the candidates are the
         functions' results and the last variable of each equation.
         """
-        shared, derivatives, functions = (
-            self.shared,
-            self.shared.derivatives,
-            self.shared.problem.functions,
-        )
-        (lower, upper), starts = shared.whole_box, derivatives.starts[: derivatives.row_count + 1]
-        rows = np.flatnonzero(
-            (derivatives.row_lower == derivatives.row_upper) & (np.diff(starts) > 0)
-        )
+        derivatives, (lower, upper) = self.shared.derivatives, self.shared.whole_box
+        functions, starts = derivatives.problem.functions, derivatives.starts
+        rows = np.flatnonzero(derivatives.row_lower == derivatives.row_upper)
+        rows = rows[starts[rows] < starts[rows + 1]]
         last = derivatives.columns[starts[rows + 1] - 1]
         last = last[derivatives.curved[rows] | derivatives.factors[last]]
         loose = np.isin(np.arange(lower.size), np.append(last, functions.results))
         loose[functions.arguments] = False  # their bounds keep the iterates inside the domains
         wide = np.where(loose, -np.inf, lower), np.where(loose, np.inf, upper)
-        least, most = shared.propagated(wide) or wide
+        least, most = self.shared.propagated(wide) or wide
         slack = 1e-7 * (1 + np.minimum(np.abs(lower), np.abs(upper)))
         return loose & (least >= lower - slack), loose & (most <= upper + slack)
 
-    def descend(self, box: Box, start: Vector, barrier: float = 0.1) -> Steps:
-        """A local optimum in the box, nearly feasible, with no regard to integers.
+    def descend(self, box: Box, start: Vector, mu: float = 0.1) -> Steps:
+        """A local optimum in the model's box with the integers fixed, and nearly feasible.
 
-        `barrier` is the first barrier parameter. A large one forgets the start.
+        `mu` is the first barrier parameter. A large one forgets the start.
         """
-        shared, derivatives, count = self.shared, self.derivatives, start.size
+        shared, derivatives = self.shared, self.shared.derivatives
         if self.flops == math.inf or (tight := shared.propagated(box)) is None:
             return EndPoint(start)
         fixed = tight[1] - tight[0] <= 1e-9  # left in, these would leave the box no interior
-        lower, upper = (np.where(fixed, (tight[0] + tight[1]) / 2, end) for end in box)
-        point = shared.on_graphs(start, (lower, upper))
-        lower = np.where(self.implied_bounds[0] & ~fixed, -np.inf, lower)
-        upper = np.where(self.implied_bounds[1] & ~fixed, np.inf, upper)
-        entries = shared.derivatives.values(point)[shared.derivatives.row_count : -1]
-        point = np.append(point, entries)  # the cones' entries are variables here
-        lower = np.append(lower, derivatives.problem.lower[count:])
-        upper = np.append(upper, derivatives.problem.upper[count:])
-        if (lower < upper).any() and np.isfinite(point).all():
-            each = self._iteration_work(float((lower < upper).mean()))
-            most = SETTINGS.heuristics.nlp_iterations / (3 if barrier < 1e-4 else 1)
+        point = shared.on_graphs(start, box)
+        point[fixed] = tight[0][fixed]
+        lower = np.where(fixed, point, np.where(self.implied_bounds[0], -np.inf, box[0]))
+        upper = np.where(fixed, point, np.where(self.implied_bounds[1], np.inf, box[1]))
+        if not fixed.all() and np.isfinite(derivatives.values(point)).all():
+            each = self._iteration_work(1 - fixed.mean())
+            most = SETTINGS.heuristics.nlp_iterations / (3 if mu < 1e-4 else 1)
             allowed = yield from shared.reserve(TYPICAL_ITERATIONS * each)
-            iterations = int(min(most, allowed / each + 1))
-            options = _options(barrier, iterations)
-            answer = _solve(derivatives, (lower, upper), point, options, shared.deadline)
-            shared.effort.work += (
-                answer.iterations + 2
-            ) * each + answer.evaluations * self._evaluation_work
-            point = answer.point if np.abs(answer.point).max() < DIVERGED else point
-        point = np.clip(point[:count], *box)
-        values = shared.derivatives.values(point)
-        violation = np.abs(shared.derivatives.violations(values)).max(initial=0.0)
-        feasible = violation <= NEARLY_FEASIBLE
+            options = _options(mu, iterations=int(min(most, allowed / each + 1)))
+            point, iterations = _solve(derivatives, (lower, upper), point, options, shared.deadline)
+            shared.effort.work += (iterations + 2) * each
+        values = derivatives.values(point := np.clip(point, *box))
+        feasible = np.abs(derivatives.violations(values)).max(initial=0.0) <= NEARLY_FEASIBLE
         return EndPoint(point, values[-1] if feasible else math.inf)
 
     def _iteration_work(self, free_share: float) -> float:
         """Fitted to CPU time. `free_share` of the variables are not fixed."""
-        derivatives = self.derivatives
+        derivatives = self.shared.derivatives
         size = derivatives.factors.size + derivatives.row_count
-        nonzeros = derivatives.columns.size + 1_500 * bool(len(derivatives.problem.functions))
-        return 24_000 + 6 * nonzeros + 65 * free_share * size + free_share**2 * self.flops / 4.5
+        callbacks = 55_000 if len(derivatives.problem.functions) else 24_000
+        algebra = 65 * free_share * size + free_share**2 * self.flops / 4.5
+        return callbacks + 6 * derivatives.columns.size + algebra
 
 
-@dataclass(frozen=True, eq=False)
-class _Answer:
-    point: Vector
-    iterations: int
-    evaluations: int = 0
-
-
-def _options(barrier: float, iterations: int) -> dict[str, Any]:
-    push = min(1e-2, barrier)  # how far the start is moved away from its bounds
+def _options(mu: float, iterations: int) -> dict[str, Any]:
+    push = min(1e-2, mu)  # how far the start is moved away from its bounds
     return {
         "logger": "SILENT",
         "linear_solver": "MUMPS",  # also where HSL is installed, so that a run repeats
         "max_iterations": iterations,
         "primal_tolerance": 1e-9,
         "dual_tolerance": 1e-9,
-        "barrier_initial_parameter": barrier,
+        "barrier_initial_parameter": mu,
         "barrier_push_variable_to_interior_k1": push,
         "barrier_push_variable_to_interior_k2": push,
     }
@@ -134,9 +104,12 @@ def _options(barrier: float, iterations: int) -> dict[str, Any]:
 
 def _solve(
     derivatives: Derivatives, box: Box, start: Vector, options: dict[str, Any], deadline: Deadline
-) -> _Answer:
-    """Uno swallows any exception in a callback, a KeyboardInterrupt too. So it runs on a
-    background thread, where Python raises none for a signal."""
+) -> tuple[Vector, int]:
+    """The last iterate, and the number of iterations.
+
+    Uno swallows any exception in a callback, a KeyboardInterrupt too. So it runs on a background
+    thread, where Python raises none for a signal.
+    """
     (model, free), solver = _model(derivatives, box, start), unopy.UnoSolver()
     solver.set_preset("ipopt")
     for name, value in options.items():
@@ -144,14 +117,13 @@ def _solve(
     stopped = Deadline()
     solver.set_termination_callback(lambda *_: stopped.passed or deadline.passed)
     result = interruptibly(lambda: solver.optimize(model), deadline, stopped.expire)
-    if result is None:
-        return _Answer(start, options["max_iterations"])
     point = start.copy()
-    point[free] = result.primal_solution[: free.size]
-    return _Answer(point, result.number_iterations, result.number_objective_evaluations)
+    if result is not None and np.abs(result.primal_solution).max() < DIVERGED:
+        point[free] = result.primal_solution[: free.size]
+    return point, options["max_iterations"] if result is None else result.number_iterations
 
 
-def _model(derivatives: Derivatives, box: Box, start: Vector) -> tuple[Any, Any]:
+def _model(derivatives: Derivatives, box: Box, start: Vector) -> tuple[Any, Indices]:
     """Uno's model of the variables that are not fixed and of their rows, and those variables."""
     is_free, count = box[0] < box[1], derivatives.row_count
     free, numbers = np.flatnonzero(is_free), is_free.cumsum() - 1

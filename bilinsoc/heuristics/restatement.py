@@ -3,12 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from bilinsoc.heuristics.steps import Box
 from bilinsoc.model.arrays import Indices, Mask, Vector, entry_rows
-from bilinsoc.model.cones import Cones
 from bilinsoc.model.problem import Problem
 
 # Sides that differ by less are one side, which presolve has widened by its rounding error.
@@ -69,30 +67,6 @@ def with_domains(problem: Problem, propagated: Box) -> Problem:
         at = x[~np.isfinite(functions.values(end)) & np.isfinite(end[x])]
         end[at] += inwards * np.where(problem.integer, 1.0, OPEN_END * (1 + np.abs(end)))[at]
     return replace(problem, lower=np.minimum(lower, upper), upper=upper)
-
-
-def with_cones_as_rows(problem: Problem) -> Problem:
-    """State each second-order cone as ‖x‖² ≤ t² and t ≥ 0, with a new variable for each entry."""
-    cones, count = problem.cones, len(problem.names)
-    new, is_head = np.arange(cones.offset.size), np.isin(np.arange(cones.offset.size), cones.starts)
-    squares = sp.csr_array((np.where(is_head, -1.0, 1.0), (cones.owners, new)))
-    linear = [[problem.linear, None], [cones.rows[:, :count], -sp.eye_array(new.size)]]
-    return replace(
-        problem,
-        names=tuple(map(str, range(count + new.size))),
-        lower=np.append(problem.lower, np.where(is_head, 0.0, -np.inf)),
-        upper=np.append(problem.upper, np.full(new.size, np.inf)),
-        integer=np.append(problem.integer, np.zeros(new.size, dtype=bool)),
-        products=np.vstack([problem.products, count + np.column_stack([new, new])]),
-        row_names=tuple(map(str, range(problem.row_lower.size + new.size + len(cones)))),
-        linear=sp.block_array([*linear, [None, sp.csr_array(squares.shape)]]),
-        quadratic=sp.block_diag([sp.vstack([problem.quadratic, cones.rows[:, count:]]), squares]),
-        row_lower=np.concatenate([problem.row_lower, -cones.offset, np.full(len(cones), -np.inf)]),
-        row_upper=np.concatenate([problem.row_upper, -cones.offset, np.zeros(len(cones))]),
-        cost=np.append(problem.cost, np.zeros(new.size)),
-        product_cost=np.append(problem.product_cost, np.zeros(new.size)),
-        cones=Cones.none(),
-    )
 
 
 def with_equations(problem: Problem) -> Problem:

@@ -43,6 +43,7 @@ class SubMips:
         self.shared, self.solver, derivatives = shared, solver, shared.derivatives
         self.expected_work = SET_UP + 500 * (derivatives.row_count + 4 * len(derivatives.pairs))
         self._points: deque[Vector] = deque(maxlen=REMEMBERED)
+        self._last_work: dict[float, float] = {}
 
     def covered(self, box: Box, point: Vector, radius: float) -> Box:
         """The box in which a random cover of the nonlinear terms stays within `radius` spans of
@@ -66,14 +67,21 @@ class SubMips:
         cutoff: float = math.inf,
         penalties: Vector | None = None,
     ) -> Generator[float, None, MipResult]:
-        """Solve the MIP on the box for `size` times the usual work of a sub-MIP."""
+        """Solve the MIP on the box for `size` times the usual work of a sub-MIP.
+
+        It waits only for twice what the last one of its size took, so that easy ones come early.
+        """
         shared, settings = self.shared, SETTINGS.heuristics
         usual = min(settings.mip_share * shared.effort.work, settings.most_mip_work)
         work = size * max(usual, settings.least_mip_work)
-        allowed = yield from shared.reserve(max(work, self.expected_work))
-        points = [near, shared.centre, *self._points]
+        most = work + (settings.mip_patience if cutoff == math.inf else 0.0)
+        needed = min(most, 2 * self._last_work.get(size, 2 * self.expected_work))
+        most = min(most, (yield from shared.reserve(max(needed, self.expected_work))))
+        before, points = shared.effort.work, [near, shared.centre, *self._points]
         mip = linearised(shared, box, points, self._cone_cuts(points), penalties)
-        return solve_mip(shared, mip, cutoff, min(work, allowed))
+        result = solve_mip(shared, mip, cutoff, min(work, most), most)
+        self._last_work[size] = shared.effort.work - before
+        return result
 
     def polish(self, points: list[Vector]) -> Steps:
         """The best of the local optima near the first few points, or the least infeasible."""

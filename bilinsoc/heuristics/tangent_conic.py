@@ -16,7 +16,6 @@ from bilinsoc.lp.backends.conic import solve_conic, suitable_solver
 from bilinsoc.lp.backends.warm_lp import Basis
 from bilinsoc.lp.program import Effort, Program
 from bilinsoc.model.arrays import Vector
-from bilinsoc.model.cones import Cones, matrix_order
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
 
@@ -34,7 +33,7 @@ class TangentConic:
         moved = np.flatnonzero(derivatives.by_constraint(derivatives.curved.astype(float))[count:])
         self.elastic = np.concatenate([raised, lowered, count + moved])
         entries = np.arange(cones.offset.size)
-        self.inwards = sp.csc_array((_inwards(cones), (entries, cones.owners)))
+        self.inwards = sp.csc_array((cones.centres(), (entries, cones.owners)))
         rows = sp.eye_array(count, format="csc")
         slacks = [sp.hstack([rows[:, raised], -rows[:, lowered]]), self.inwards[:, moved]]
         self.slacks = sp.block_diag(slacks, format="csr")
@@ -74,16 +73,3 @@ class TangentConic:
         end = np.clip(point + moves[: point.size], lower, upper)
         duals = np.abs(np.append(row_duals, cone_duals @ self.inwards))
         return Step(end, values + derivatives.along(slopes, end - point), duals, None)
-
-
-def _inwards(cones: Cones) -> Vector:
-    """The entries of a point inside each cone."""
-    entries = np.zeros(cones.offset.size)
-    for kind, _, places in cones.batches():
-        if kind == "psd":
-            entries[places] = np.equal(*np.triu_indices(matrix_order(places.shape[1])))
-        elif kind == "soc":
-            entries[places[:, 0]] = 1.0
-        else:
-            entries[places] = (-1.0, 1.0, 1.0) if kind == "exp" else (1.0, 1.0, 0.0)
-    return entries

@@ -20,8 +20,9 @@ class HeuristicSettings:
 
     # Sub-MIPs
     mip_share: float = 0.1  # of the work so far, for one sub-MIP: long solves afford larger ones
-    least_mip_work: float = 0.1 * SECOND  # HiGHS does not finish its root in much less
+    least_mip_work: float = 0.2 * SECOND  # HiGHS does not finish its root in much less
     most_mip_work: float = 1.0 * SECOND  # beyond this, several small neighbourhoods do better
+    mip_patience: float = 2.0 * SECOND  # more for one that has no cutoff and no solution yet
     polished_solutions: int = 3  # of a sub-MIP's best; four times as many without an incumbent
 
     # Completing a user's start

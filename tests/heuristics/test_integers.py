@@ -23,7 +23,7 @@ from tests.heuristics.cases import (
 def best_of_mip(problem):
     shared, none = shared_of(problem), LinearCuts.none(problem.rows.shape[1])
     result = solve_mip(
-        shared, linearised(shared, shared.whole_box, [shared.centre], none), INF, SECOND
+        shared, linearised(shared, shared.whole_box, [shared.centre], none), INF, SECOND, SECOND
     )
     assert result.finished
     return result.points[0]

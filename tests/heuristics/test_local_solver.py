@@ -81,13 +81,6 @@ def test_the_nlp_solver_leaves_out_only_the_bounds_that_a_definition_implies():
     assert end.point == pytest.approx([-(3**0.5), 3])
 
 
-def test_the_nlp_solver_takes_second_order_cones_as_rows():
-    problem = with_cone(EPIGRAPH, "soc", [T, W, NONE], [0, -4, 4])
-    shared = shared_of(problem)
-    end = finish(NlpSolver(shared).descend(shared.whole_box, shared.centre))
-    assert end.value == pytest.approx(5.0)
-
-
 def test_the_nlp_solver_leaves_fixed_variables_and_their_rows_out():
     shared = shared_of(UNITS)
     end = finish(NlpSolver(shared).descend(shared.holding_integers(np.eye(6)[1]), shared.centre))

@@ -67,7 +67,7 @@ def test_short_searches_add_up_and_overrun_little():
 
 def test_a_sub_mip_waits_for_a_search_in_which_it_fits():
     portfolio, _ = portfolio_of(UNITS)
-    while portfolio.work_needed < SECOND / 20:
+    while portfolio.work_needed < SECOND / 25:
         before = portfolio.effort.work
         portfolio.search(None, UNITS.lower, UNITS.upper, SECOND / 2_000, Deadline())
         assert 0 < portfolio.effort.work - before < SECOND / 200
