@@ -12,7 +12,6 @@ from bilinsoc.heuristics.derivatives import Derivatives
 from bilinsoc.heuristics.neighbours import Neighbours
 from bilinsoc.heuristics.projection import Projection
 from bilinsoc.heuristics.restatement import InlinedObjective, with_domains, with_equations
-from bilinsoc.heuristics.spans import Spans
 from bilinsoc.heuristics.steps import Box, EndPoint
 from bilinsoc.lp.program import Effort, LinearProgram
 from bilinsoc.model.arrays import Vector
@@ -27,6 +26,9 @@ NOTICEABLE = 1e-5
 # Presolve loosens rows by its rounding error, so the user's model may refuse a point that is on
 # a row here. The point is then moved inside the rows, by each of these margins in turn.
 MARGINS = (0.0, 1e-8, 3e-7, 1e-5)
+
+# A range wider than this stands for "no bound".
+WIDE = 5e3
 
 # A step that cannot pause may take this many times the work that is left.
 OVERRUN = 2.0
@@ -79,10 +81,6 @@ class SharedState:
         return Neighbours(self.derivatives, self.rng)
 
     @cached_property
-    def _spans(self) -> Spans:
-        return Spans(self.derivatives)
-
-    @cached_property
     def _propagate(self) -> Propagator:
         problem, free = self.problem, np.full(self.problem.rows.shape[1], np.inf)
         program = LinearProgram(
@@ -132,13 +130,15 @@ class SharedState:
             np.clip(np.where(self.problem.integer, np.round(end), end), *self.whole_box)
             for end in (lower, upper)
         )
-        if guide is not None:
-            guide = np.clip(self._spans.without_circulation(guide), self.lower, self.upper)
-        self.guide = guide
+        self.guide = None if guide is None else np.clip(guide, self.lower, self.upper)
 
     def spans(self, point: Vector) -> Vector:
-        """How far each variable may sensibly move from the point."""
-        return self._spans.at(point, self.upper - self.lower)
+        """How far each variable may sensibly move from the point: its range, unless that dwarfs
+        both its own value and the other factors."""
+        sizes, ranges = np.abs(point), self.upper - self.lower
+        usual = np.where(ranges <= WIDE, ranges / 2, sizes)[self.derivatives.factors]
+        spans = np.minimum(ranges, 2 * np.maximum(sizes, usual.max(initial=1.0)))
+        return np.maximum(spans, np.minimum(self.problem.upper - self.problem.lower, sizes / 2))
 
     def propagated(self, box: Box) -> Box | None:
         """The box after bound propagation, or None if it holds no feasible point."""

@@ -173,13 +173,6 @@ def test_a_row_widened_by_rounding_becomes_an_equation():
     assert problem.row_upper == pytest.approx([1, 2.001, 2], abs=1e-15)
 
 
-def test_a_flow_reaches_about_as_far_as_its_supply_whatever_its_bound():
-    rows = [(40, {"x": 1, "y": 1}, 40), (0, {"y": 1, "z": -1}, 0), (1, {"zc": 1}, INF)]
-    problem = model(dict.fromkeys("xyz", (0, 5e3)) | {"c": (0, 900)}, {"z": 1}, rows)
-    reach = shared_of(problem).spans(np.zeros(4))
-    assert (reach[:3] >= 40).all() and (reach[:3] <= 200).all() and reach[3] == 900
-
-
 @pytest.mark.parametrize(("spread", "expected"), [(5, True), (4_000, False)])
 def test_only_a_large_model_with_local_structure_is_factorised(spread, expected):
     count, rng = 4_000, np.random.default_rng(0)

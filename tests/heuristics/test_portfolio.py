@@ -132,11 +132,3 @@ def test_a_point_on_a_loosened_row_is_moved_inside_until_it_is_accepted():
     best.accepts = lambda point: strict.violation(point) == 0
     portfolio.polish(np.ones(2), Deadline())
     assert best.value == pytest.approx(8**0.5, rel=1e-6)
-
-
-def test_a_circulation_in_the_guide_is_cut_back_to_the_supply():
-    rows = [(5, {"x": 1, "y": 1}, 5), (0, {"x": 1, "r": 1, "t": -1}, 0), (1, {"tc": 1}, INF)]
-    problem = model(dict.fromkeys("xyrtc", (0, 1e6)), {"t": 1}, rows)
-    shared = portfolio_of(problem)[0].shared
-    shared.follow(np.array([2, 3, 9e5, 9e5, 7e4]), problem.lower, problem.upper)
-    assert shared.guide == pytest.approx([2, 3, 5, 5, 7e4])
