@@ -95,7 +95,8 @@ class Squares(Definition):
         locks = capped.repeat(width), floored.repeat(width)
         scope.locks.add(self.parts, *passed_on(*locks, *signs(self.parts, draft.box)))
         if floored.any():
-            draft.require_cones(name, self._cones(floored, draft.box), "soc")
+            parts = self.parts.take(self.parts.positions[floored])
+            self.require_floor(draft, self.columns[floored], parts)
             scope.shared.convex_squares.append((self, floored & ~capped))
         if capped.any():
             t = unknowns(self.columns[capped])
@@ -120,13 +121,15 @@ class Squares(Definition):
             sums = self.written or products.sum_squares(parts, 1, t.shape)
             draft.require(self.origin.name, difference(square, sums), ">=")
 
-    def _cones(self, chosen: Mask, box: Vector) -> Polynomial:
-        columns, parts = self.columns[chosen], self.parts.take(self.parts.positions[chosen])
+    def require_floor(self, draft: Draft, columns: Indices, parts: Polynomial) -> None:
+        """Each column is at least the sum of the squares in its row of `parts`, or its root."""
+        t = unknowns(columns)
         if self.is_norm:
-            return side_by_side([unknowns(columns), parts])
-        # The cone is best conditioned where its two sides are alike.
-        unit = power_of_two(np.sqrt(np.clip(1.0, *box[:, columns + 1])))
-        return rotated(unknowns(columns).scaled(1 / unit), constant(unit, unit.shape), parts)
+            cones = side_by_side([t, parts])
+        else:  # the cone is best conditioned where its two sides are alike
+            unit = power_of_two(np.sqrt(np.clip(1.0, *draft.box[:, columns + 1])))
+            cones = rotated(t.scaled(1 / unit), constant(unit, unit.shape), parts)
+        draft.require_cones(self.origin.name, cones, "soc")
 
     def _sums(self, scope: Site, chosen: Mask) -> Polynomial:
         """A part that is long or has products gets a variable, so that its square is one term."""

@@ -9,7 +9,13 @@ from bilinsoc.model.curve import X
 from bilinsoc.translation.definitions import Definition
 from bilinsoc.translation.draft import Draft
 from bilinsoc.translation.one_argument import Reader, Trace
-from bilinsoc.translation.polynomial import Polynomial, constant, difference, unknowns
+from bilinsoc.translation.polynomial import (
+    FIRST_PRODUCT,
+    Polynomial,
+    constant,
+    difference,
+    unknowns,
+)
 from bilinsoc.translation.products import multiply
 from bilinsoc.translation.site import Site
 from bilinsoc.translation.spans import OUTWARDS, span, widened
@@ -67,9 +73,19 @@ class Largest(Definition):
         if np.isinf(draft.box[1, columns + 1]).any():
             scope.shared.unbounded_cases.append(self.cases.take(places))
         draft.require(name, difference(slacks.take(places), unknowns(columns)), "==")
+        if self.is_size and width == 2:
+            scope.shared.sizes.update(self._sizes_of_columns(counts.ravel() == 2))
         is_pair = counts.ravel()[places // width] == 2
         _one_of_two_is_zero(draft, name, columns[is_pair].reshape(-1, 2))
         _one_of_many_is_zero(draft, name, columns[~is_pair], places[~is_pair] // width)
+
+    def _sizes_of_columns(self, chosen: Mask) -> dict[int, int]:
+        """Of the chosen entries, those that are |x| for a column x, by that column."""
+        x = self.cases.take(self.cases.positions[:, 0])
+        is_plain = (x.monomials > 0) & (x.monomials < FIRST_PRODUCT) & (abs(x.coefficients) == 1)
+        is_plain &= (chosen & (x.count(True) == 1))[x.entries]
+        arguments, results = x.monomials[is_plain] - 1, self.columns[x.entries[is_plain]]
+        return dict(zip(arguments.tolist(), results.tolist(), strict=True))
 
     def _leads(self, live: Mask, box: Vector) -> Vector:
         """The most by which another case can exceed each case, which bounds its slack."""

@@ -44,6 +44,7 @@ class Shared:
     is_dcp: Callable[[], bool]
     ratios: list[Ratio] = field(default_factory=list)
     convex_squares: list[tuple[Squares, Mask]] = field(default_factory=list)
+    sizes: dict[int, int] = field(default_factory=dict)  # the column of a nonconvex |x|, by x
     unbounded_cases: list[Polynomial] = field(default_factory=list)
 
 

@@ -25,6 +25,7 @@ from bilinsoc.translation.pruning import prune
 from bilinsoc.translation.ratios import Ratio
 from bilinsoc.translation.restatements import with_squared_clearances
 from bilinsoc.translation.scope import Scope, Shared
+from bilinsoc.translation.sizes_in_squares import use_sizes
 from bilinsoc.translation.spans import narrow
 from bilinsoc.translation.variables import Layout, integer_columns, lay_out, nodes
 
@@ -45,7 +46,7 @@ def from_cvxpy(problem: cp.Problem) -> Problem:
         if _may_be_quadratic(problem):
             with suppress(NotQuadraticError):
                 expander = Expander(Draft(integer_columns(layout)), layout.columns)
-                objective = _read(problem, layout, expander, problem.constraints)
+                objective = _read(problem, layout, expander, with_squared_clearances(problem))
                 return assembled(expander.draft, layout.names, objective, sense)
         return _reformulated(problem, layout, sense)
 
@@ -123,6 +124,8 @@ def _reformulated(
     scope.locks.add(objective, sense == "max", sense == "min")
     scope.settle()
     _link_squares(shared, objective)
+    for squares, chosen in shared.convex_squares if shared.sizes else ():
+        use_sizes(draft, squares, chosen, shared.sizes)
     narrow(draft.box, np.arange(implied.shape[1]), implied)
 
     # A disjunction has no convex hull to speak of unless its cases are bounded.

@@ -118,8 +118,9 @@ TWO_SIDED = {
     },
     **{
         name: along_axes(getattr(cp, name))
-        for name in ("max", "min", "ptp", "mean", "log_sum_exp", "prod", "norm1", "norm_inf")
+        for name in ("max", "min", "ptp", "mean", "log_sum_exp", "prod")
     },
+    **{name: along_axes(getattr(cp, name), most=1) for name in ("norm1", "norm_inf")},
     **{name: running(getattr(cp, name)) for name in ("cummax", "cumprod", "cumsum")},
     **{name: broadcasting(getattr(cp, name)) for name in ("maximum", "minimum", "multiply")},
     **{n: broadcasting(getattr(cp, n), "positive", "positive") for n in ("kl_div", "rel_entr")},

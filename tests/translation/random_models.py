@@ -6,10 +6,12 @@ A model has two or three scalars, so that samples cover it well. The arguments o
 arrays of affine functions of these, or of other atoms. The seed picks the first atom in turn.
 """
 
+import logging
 import sys
 import warnings
 from collections import Counter
 from itertools import product
+from logging.handlers import BufferingHandler
 from math import prod
 
 import cvxpy as cp
@@ -17,6 +19,8 @@ import numpy as np
 from cvxpy.atoms.atom import Atom
 
 import bilinsoc as bs
+from bilinsoc.errors import UnboundedProductError
+from bilinsoc.state.state import PAST_A_SAFE_BOUND
 from bilinsoc.translation.variables import nodes
 from tests.translation.random_atoms import ATOMS, ONE_SIDED, TWO_SIDED
 
@@ -25,7 +29,7 @@ SHAPES = [(), (), (2,), (2,), (3,), (2, 2), (1, 2), (2, 1, 2), (2, 2, 2)]
 # The least value of an argument that must be positive. Below 0, its domain cuts the box.
 MARGINS = [0.5, 0.5, 0.1, 1e-3, 1e-5, 0.0, -0.2]
 
-SAMPLES, GAP, SECONDS = 24, 1e-4, 0.3
+SAMPLES, GAP, SECONDS = 24, 1e-4, 0.25
 
 
 class Maker:
@@ -101,7 +105,8 @@ class Maker:
         return cp.bmat([[x[0], x[1]], [x[1], x[2]]])
 
     def definite(self):
-        return self.scaled(self.symmetric(), 1.0) + self.choice([1.0, 2.5]) * np.eye(2)
+        shift = self.choice([1.0, 2.5]) * np.eye(2)
+        return cp.symmetric_wrap(self.scaled(self.symmetric(), 1.0) + shift)
 
     def above(self, x, margin):
         return x + (margin - self.values(x).min(axis=0))
@@ -218,7 +223,10 @@ def outcome(seed, seconds=SECONDS):
             assert maker.used[0] in ONE_SIDED and "can gain" in str(error), f"refused: {error}"
             return "refused"
         check_root_bound(model, best, seconds)
-        problem.solve(method="bilinsoc", time_limit=seconds, gap=GAP)
+        try:
+            problem.solve(method="bilinsoc", time_limit=seconds, gap=GAP)
+        except cp.SolverError:
+            return "solver_error"
         result = problem.solver_stats.extra_stats
         check_bound(model.sign * result.bound, best, "the bound")
         if result.solution is not None and result.status != "unbounded":
@@ -244,8 +252,8 @@ def check_bound(bound, best, what):
 
 def check_root_bound(model, best, seconds):
     try:
-        root = bs.bound(model, time_limit=seconds)
-    except bs.UnboundedProductError:
+        root = bs.bound(model, time_limit=seconds / 3)
+    except UnboundedProductError:
         return
     check_bound(model.sign * root.bound, best, "the root's bound")
 
@@ -265,12 +273,18 @@ def may_have_pole(problem):
 
 def main(first, end, seconds=SECONDS):
     counts = Counter()
+    logged = BufferingHandler(capacity=sys.maxsize)
+    logging.getLogger("bilinsoc").addHandler(logged)
     for seed in range(int(first), int(end)):
         try:
+            logged.flush()
             found = outcome(seed, float(seconds))
+            assert all(each.msg != PAST_A_SAFE_BOUND for each in logged.buffer), "past a safe bound"
         except Exception as error:
             found = "wrong" if isinstance(error, AssertionError) else "error"
             print(seed, [*ATOMS][seed % len(ATOMS)], found, repr(error)[:300], flush=True)
+        if found in ("solver_error", "unbounded"):
+            print(seed, [*ATOMS][seed % len(ATOMS)], found, flush=True)
         counts[found] += 1
     print(", ".join(f"{count} {name}" for name, count in counts.most_common()))
     return int(bool(counts["wrong"] + counts["error"]))

@@ -1,5 +1,7 @@
 """Only what breaks the DCP rules is rewritten, and the added variables are few and bounded."""
 
+from itertools import product
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -189,3 +191,18 @@ def test_a_maximum_ignores_minus_infinity_and_an_empty_norm_is_zero():
     assert optimum(cp.minimum(np.inf, s) + cp.sum_squares(x[:0]), cp.exp(-s) <= 1) == pytest.approx(
         0, abs=1e-5
     )
+
+
+def test_a_risk_sees_the_sizes_of_positions_that_must_sum_to_one():
+    """With a binary for each sign alone, the relaxation takes w = 0 and has the bound 0."""
+    w, risk = cp.Variable(4), np.diag([1.0, 2, 3, 4]) + 0.5
+    cost, exposure = cp.quad_form(w, risk) + cp.sum_squares(w[:3] - w[1:] + 0.1), cp.norm1(w) == 1
+    assert bs.bound(model_of(cost, exposure), "none").bound > 0.3
+    signs = [np.array(each) for each in product([-1, 1], repeat=4)]
+    orthants = [cp.Problem(cp.Minimize(cost), [cp.multiply(s, w) >= 0, s @ w == 1]) for s in signs]
+    best = min(orthant.solve("CLARABEL") for orthant in orthants)
+    assert optimum(cost, exposure) == pytest.approx(best, rel=2e-4)
+
+
+def test_a_clearance_of_a_fixed_radius_leaves_a_model_quadratic():
+    assert len(model_of(cp.sum_squares(x - y), cp.norm(x) >= 1).names) == 4
