@@ -59,13 +59,14 @@ def apply(scope: Site, atom: Atom, args: Operands) -> Polynomial:
 
 
 def _product(scope: Site, atom: Atom, args: Operands) -> Polynomial:
+    if any(arg.is_constant for arg in args):
+        return atoms.apply(atom, args)
+    args = [scope.centred(arg, node) for arg, node in zip(args, atom.args, strict=True)]
     try:
         value = atoms.apply(atom, args)
     except NotQuadraticError:
         factors = [scope.linear(arg, node) for arg, node in zip(args, atom.args, strict=True)]
         value = atoms.apply(atom, factors)
-    if any(arg.is_constant for arg in args):
-        return value
     return with_whole_curves(scope, value, lambda group: group.has_product)
 
 

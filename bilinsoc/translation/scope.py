@@ -34,6 +34,9 @@ from bilinsoc.translation.site import Origin
 from bilinsoc.translation.spans import narrow, signs
 from bilinsoc.translation.variables import added_columns
 
+# Multiplied out, a factor with a larger constant can lose the feasibility tolerance to rounding.
+LARGE_OFFSET = 1e7
+
 
 @dataclass(frozen=True, eq=False)
 class Shared:
@@ -107,6 +110,11 @@ class Scope(Expander):
     def linear(self, array: Polynomial, node: cp.Expression) -> Polynomial:
         """The array with a variable for each entry that has a product."""
         return self._aliased(array, node, array.count(array.monomials >= FIRST_PRODUCT) > 0)
+
+    def centred(self, array: Polynomial, node: cp.Expression) -> Polynomial:
+        """The array with a variable for each entry such as t − 1e9, whose terms may cancel."""
+        varies = array.count(array.monomials > 0) > 0
+        return self._aliased(array, node, varies & (np.abs(array.constants()) > LARGE_OFFSET))
 
     def single(self, array: Polynomial, node: cp.Expression) -> Polynomial:
         """The array with a variable for each entry that is not one already."""

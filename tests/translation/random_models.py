@@ -154,7 +154,8 @@ class Maker:
         elif role == "tied":
             cost += self.tied(term)
         else:
-            limit = float(self.choice(self.values(term)))
+            # At a corner, only rounding would decide whether an equation can be met.
+            limit = float(self.choice(self.values(term)[-2 if role == "==" else 0 :]))
             limit += (role != "==") * self.choice([0.01, -0.01, 0.3, -0.3])
             self.constraints.append(
                 {"<=": term <= limit, ">=": term >= limit}.get(role, term == limit)
@@ -228,7 +229,7 @@ def outcome(seed, seconds=SECONDS):
         except cp.SolverError:
             return "solver_error"
         result = problem.solver_stats.extra_stats
-        check_bound(model.sign * result.bound, best, "the bound")
+        check_bound(model.sign * result.bound, result.safe, best, "the bound")
         if result.solution is not None and result.status != "unbounded":
             cost = cost_if_feasible(problem, domain, 2e-6)
             assert np.isfinite(cost), "the point is not feasible"
@@ -246,8 +247,10 @@ def outcome(seed, seconds=SECONDS):
         return str(result.status)
 
 
-def check_bound(bound, best, what):
-    assert bound <= best + 1e-9 * (1 + abs(best)), f"{what} {bound} passes the sample {best}"
+def check_bound(bound, is_safe, best, what):
+    """A safe bound may err by CVXPY's rounding of the sample, and another by a tolerance."""
+    slack = (1e-9 if is_safe else 1e-6) * (1 + abs(best))
+    assert bound <= best + slack, f"{what} {bound} passes the sample {best}"
 
 
 def check_root_bound(model, best, seconds):
@@ -255,7 +258,7 @@ def check_root_bound(model, best, seconds):
         root = bs.bound(model, time_limit=seconds / 3)
     except UnboundedProductError:
         return
-    check_bound(model.sign * root.bound, best, "the root's bound")
+    check_bound(model.sign * root.bound, root.safe, best, "the root's bound")
 
 
 def check_integers(problem, maker):

@@ -52,6 +52,7 @@ def test_the_perspective_of_an_affine_function_has_both_sides():
 def test_a_sign_counts_however_large_the_terms_are():
     t, x = cp.Variable(bounds=[1e9 - 0.1, 1e9 + 1]), cp.Variable(bounds=[-1, 2])
     assert optimum(cp.Minimize((t - 1e9) * cp.abs(x))) == -0.2
+    assert optimum(cp.Minimize(cp.square(x)), (t - 1e9) * cp.abs(x) <= -0.15) == 2.25
 
 
 def test_a_count_beyond_the_size_takes_every_entry():
