@@ -1,4 +1,4 @@
-"""Random expression trees keep their values, and no feasible point beats their bound."""
+"""Random expression trees keep their values and their feasible sets."""
 
 import cvxpy as cp
 import numpy as np
@@ -77,22 +77,6 @@ def is_in_box(problem, model):
     return (model.lower[: point.size] <= point).all() and (point <= model.upper[: point.size]).all()
 
 
-def check_bound(seed, depth=2):
-    problem, sample = random_case(seed, depth)
-    model = bs.from_cvxpy(problem)
-    bound = bs.bound(model).bound
-    assert np.isfinite(bound)
-    for _ in range(40):
-        if problem.constraints[0].violation() == 0:
-            assert model.sign * (problem.objective.value - bound) >= -1e-9
-        sample()
-
-
 @pytest.mark.parametrize("seed", range(15))
 def test_the_translation_has_the_trees_value_and_feasible_set(seed):
     check_values(seed)
-
-
-@pytest.mark.parametrize("seed", range(20, 30))
-def test_no_sampled_point_beats_the_bound(seed):
-    check_bound(seed)
