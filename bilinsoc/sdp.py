@@ -16,7 +16,6 @@ from bilinsoc.cuts.centring import centred
 from bilinsoc.cuts.product_graph import components
 from bilinsoc.cuts.sdp.moments import plain_program
 from bilinsoc.cuts.sdp.rounds import Aim, solve_in_rounds
-from bilinsoc.cuts.sdp.work import LARGEST
 from bilinsoc.errors import InputError
 from bilinsoc.forms.lifted import LiftedForm, lift_to_unit_box
 from bilinsoc.lp.program import cost_unit
@@ -30,6 +29,7 @@ from bilinsoc.relaxation.pool import cleaned
 from bilinsoc.relaxation.record import RootRecord
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
 from bilinsoc.settings.work import SECOND
 from bilinsoc.tolerances import FEASIBILITY
 
@@ -158,10 +158,10 @@ def _blocks(form: LiftedForm) -> list[Indices]:
     """W has a cone for each connected group of products. Between groups, u_i·u_j completes it."""
     wide = centred(form.lower[form.pairs], form.upper[form.pairs])[2].all(axis=1)
     blocks = components(form.pairs[wide])
-    if (largest := max(map(len, blocks), default=0)) > LARGEST:
+    if (largest := max(map(len, blocks), default=0)) > SETTINGS.cuts.sdp_largest_order:
         raise InputError(
             f"the model is not separable and its products link {largest} variables, but the SDP "
-            f"can be solved for at most {LARGEST}"
+            f"can be solved for at most {SETTINGS.cuts.sdp_largest_order}"
         )
     return blocks
 

@@ -2,20 +2,13 @@
 
 import numpy as np
 
-from bilinsoc.cuts.interface import (
-    MIN_VIOLATION,
-    Family,
-    Point,
-    Purpose,
-    Role,
-    Separation,
-    Separator,
-)
+from bilinsoc.cuts.interface import Family, Point, Purpose, Role, Separation, Separator
 from bilinsoc.forms.charge import chord
 from bilinsoc.forms.form import Form
 from bilinsoc.forms.reduced import ReducedForm
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON
+from bilinsoc.tolerances import MIN_VIOLATION
 
 
 def chord_separator(form: ReducedForm, rng: np.random.Generator) -> Separator:

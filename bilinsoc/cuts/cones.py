@@ -4,15 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinsoc.cuts.interface import (
-    MIN_VIOLATION,
-    Family,
-    Point,
-    Purpose,
-    Role,
-    Separation,
-    Separator,
-)
+from bilinsoc.cuts.interface import Family, Point, Purpose, Role, Separation, Separator
 from bilinsoc.cuts.rlt.multipliers import cone_multipliers
 from bilinsoc.forms.form import Form
 from bilinsoc.forms.lifted import LiftedForm
@@ -20,6 +12,7 @@ from bilinsoc.lp.conic_cuts import conic_cuts
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.lp.safe.outer import tangents
 from bilinsoc.model.cones import Cones
+from bilinsoc.tolerances import MIN_VIOLATION
 
 # The bound loses the sum of all the cones' violations, so each is held closer than a row is.
 CONE_VIOLATION = MIN_VIOLATION / 10

@@ -14,15 +14,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.cuts.interface import (
-    MIN_VIOLATION,
-    Family,
-    Point,
-    Purpose,
-    Role,
-    Separation,
-    Separator,
-)
+from bilinsoc.cuts.interface import Family, Point, Purpose, Role, Separation, Separator
 from bilinsoc.forms.form import Form
 from bilinsoc.lp.backends.warm_lp import WarmLP
 from bilinsoc.lp.program import Program, Solution
@@ -31,6 +23,7 @@ from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.model.arrays import Vector, finite_widths, row_sizes
 from bilinsoc.model.status import Status
 from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import MIN_VIOLATION
 
 
 def disjunctive_separator(form: Form, rng: np.random.Generator) -> Separator:

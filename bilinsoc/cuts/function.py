@@ -6,17 +6,10 @@ range are part of the form's envelope already.
 
 import numpy as np
 
-from bilinsoc.cuts.interface import (
-    MIN_VIOLATION,
-    Family,
-    Point,
-    Purpose,
-    Role,
-    Separation,
-    Separator,
-)
+from bilinsoc.cuts.interface import Family, Point, Purpose, Role, Separation, Separator
 from bilinsoc.forms.form import Form
 from bilinsoc.forms.lifted import LiftedForm
+from bilinsoc.tolerances import MIN_VIOLATION
 
 # The bound loses the sum of all the functions' errors, so each is held closer than a row is.
 VIOLATION = MIN_VIOLATION / 100

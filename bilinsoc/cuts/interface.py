@@ -15,13 +15,6 @@ from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import Indices, Mask, Vector
 from bilinsoc.runtime.deadline import Deadline
 
-# A cut must be violated by more than this, at coefficients of order 1, to be worth a row.
-# It is well above the solvers' feasibility tolerance, below which they would not act on it.
-MIN_VIOLATION = 1e-6
-
-# A value this close to a bound is at it.
-AT_BOUND = 1e-9
-
 
 @dataclass(frozen=True, eq=False)
 class Point:

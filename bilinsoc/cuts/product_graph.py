@@ -7,12 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from bilinsoc.model.arrays import Indices
-
-# No more triangles are listed than this, which a complete graph reaches at 145 vertices.
-MOST_TRIANGLES = 500_000
-
-# A component is left out if its cliques would hold more pairs than this.
-MOST_PAIRS = 60_000
+from bilinsoc.settings import SETTINGS
 
 # So few factors share one matrix, whatever their products: linear rows link them too.
 FEW = 24
@@ -57,12 +52,12 @@ def triangles(pairs: Indices) -> Indices:
     # Each edge (a, b) is continued by each edge (b, c), and closed if (a, c) is one too.
     starts = np.searchsorted(low, np.arange(n + 1))
     counts = starts[high + 1] - starts[high]
-    counts[np.cumsum(counts) > 4 * MOST_TRIANGLES] = 0
+    counts[np.cumsum(counts) > 4 * SETTINGS.cuts.most_triangles] = 0
     first = np.arange(edges.size).repeat(counts)
     second = np.arange(first.size) + (starts[high] - np.cumsum(counts) + counts)[first]
     keys, wanted = low * n + high, low[first] * n + high[second]
     third = np.minimum(np.searchsorted(keys, wanted), edges.size - 1)
-    closed = np.flatnonzero(keys[third] == wanted)[:MOST_TRIANGLES]
+    closed = np.flatnonzero(keys[third] == wanted)[: SETTINGS.cuts.most_triangles]
     return edges[np.column_stack([first[closed], second[closed], third[closed]])]
 
 
@@ -102,7 +97,7 @@ def _eliminated(neighbours: dict[int, set[int]], largest: int) -> dict[int, set[
         if vertex in later or degree != len(neighbours[vertex]):
             continue
         filled += degree
-        if degree >= largest or filled > MOST_PAIRS:
+        if degree >= largest or filled > SETTINGS.cuts.most_clique_pairs:
             return {}
         if degree == len(neighbours) - len(later) - 1:  # what is left is one clique
             rest = sorted(neighbours[vertex] | {vertex})

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from bilinsoc.cuts.interface import MIN_VIOLATION, Point
+from bilinsoc.cuts.interface import Point
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.model.arrays import EPSILON, Indices, Vector, entry_rows
 from bilinsoc.model.cones import ONE
+from bilinsoc.tolerances import MIN_VIOLATION
 
 # A cut with a right-hand side of size 1 is declined if it has a coefficient above this: the
 # solvers' tolerances, times the coefficient, would blur a good part of what it says.

@@ -5,18 +5,11 @@ For an integer x, the chord between the whole numbers on either side is stronger
 
 import numpy as np
 
-from bilinsoc.cuts.interface import (
-    MIN_VIOLATION,
-    Family,
-    Point,
-    Purpose,
-    Role,
-    Separation,
-    Separator,
-)
+from bilinsoc.cuts.interface import Family, Point, Purpose, Role, Separation, Separator
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON
+from bilinsoc.tolerances import MIN_VIOLATION
 
 # The bound loses the sum of all the squares' errors, so each is held closer than a row is.
 VIOLATION = MIN_VIOLATION / 100

@@ -24,15 +24,8 @@ from bilinsoc.cuts.product_structure import has_cycles
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector
-
-# A cycle must fall short of 2 by this much. Shallower ones hardly move the bound.
-SHORTFALL = 1e-3
-
-# A call returns at most this many triangles for each factor.
-TRIANGLES = 10
-
-# Paths are sought from so many factors that they visit about this many products in all.
-VISITS = 50_000
+from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import CYCLE_VIOLATION
 
 # Every step of a path is this much longer, so that of two equal cycles the shorter is found.
 STEP = 1e-5
@@ -67,7 +60,9 @@ def triangle_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
         moments = w - centre[j] * x[i] - centre[i] * x[j] + centre[i] * centre[j]
         # A product that cannot be centred reads as 0, which puts it in no violated cycle.
         moments = np.clip(moments / (radius[i] * radius[j]), -1.0, 1.0) * (wide[i] & wide[j])
-        chosen, signs = violated_triangles(moments, corners, TRIANGLES * factor_count)
+        chosen, signs = violated_triangles(
+            moments, corners, SETTINGS.cuts.triangles_per_factor * factor_count
+        )
         owners = np.arange(len(chosen)).repeat(3)
         found = [Cycles(corners[chosen].ravel(), SIGNS[signs].ravel(), owners)]
         if len(chosen) < factor_count and not paths.needless:
@@ -91,7 +86,7 @@ def violated_triangles(moments: Vector, corners: Indices, most: int) -> tuple[In
     a, b, c = (moments[side] for side in corners.T)
     # The least of the four rows of SIGNS, without a table of all four.
     sums = np.minimum(a + b + c, np.minimum(c - a - b, -c - np.abs(a - b)))
-    chosen = np.flatnonzero(sums < -1.0 - SHORTFALL)
+    chosen = np.flatnonzero(sums < -1.0 - CYCLE_VIOLATION)
     if chosen.size > most:
         chosen = np.sort(chosen[np.argpartition(sums[chosen], most)[:most]])
     return chosen, (moments[corners[chosen]] @ SIGNS.T).argmin(axis=1)
@@ -111,7 +106,7 @@ class _Paths:
         self.products, self.signs = order % count, np.where(order < 4 * count, -1.0, 1.0)
         starts = np.searchsorted(tails[order], np.arange(2 * n + 1)).astype(np.int32)
         self.graph = sp.csr_array((np.ones(order.size), heads[order].astype(np.int32), starts))
-        self.rng, self.sources = rng, min(n, max(VISITS // count, 1))
+        self.rng, self.sources = rng, min(n, max(SETTINGS.cuts.cycle_visits // count, 1))
         self.work = 8.0 * self.sources * count
         self.needless = 2 * count == n * (n - 1)  # a cycle with a chord is the sum of two others
 
@@ -121,7 +116,7 @@ class _Paths:
         self.graph.data[:] = np.where(usable[self.products], lengths, 2.0)
         sources = self.rng.permutation(n)[: self.sources]
         distances, previous = dijkstra(
-            self.graph, indices=sources, return_predecessors=True, limit=2.0 - SHORTFALL
+            self.graph, indices=sources, return_predecessors=True, limit=2.0 - CYCLE_VIOLATION
         )
         walkers = np.flatnonzero(np.isfinite(distances[np.arange(sources.size), sources + n]))
         steps, owners, here = [walkers[:0]], [walkers[:0]], sources[walkers] + n

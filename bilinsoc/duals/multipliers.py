@@ -8,12 +8,13 @@ import numpy as np
 
 from bilinsoc.duals.held import hold
 from bilinsoc.duals.smooth import Linearisation, SmoothProblem
-from bilinsoc.duals.stationarity import BINDING, bound_duals, fitted, is_stationary
+from bilinsoc.duals.stationarity import bound_duals, fitted, is_stationary
 from bilinsoc.duals.steps import after_newton, convex_step
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.problem import Problem
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.guest import Guest
+from bilinsoc.tolerances import BINDING, STATIONARY_DRIFT
 
 log = logging.getLogger(__name__)
 
@@ -21,9 +22,6 @@ log = logging.getLogger(__name__)
 TIME_SHARE = 0.1
 LEAST_SECONDS = 1.0
 
-# The stationary point's objective may differ from the solution's by this share: ten default gaps.
-# Beyond that it is another solution, whose multipliers say nothing about this one.
-DRIFT = 1e-3
 
 # The most convex steps. Where a cone binds they converge only linearly.
 MOST_STEPS = 12
@@ -78,7 +76,7 @@ def multipliers(problem: Problem, solution: Vector, seconds: float = 0.0) -> Mul
     with Guest():
         smooth, point = _smooth_problem(problem, solution)
         objective = problem.objective(point)
-        allowed = DRIFT * max(abs(objective), smooth.cost_unit)
+        allowed = STATIONARY_DRIFT * max(abs(objective), smooth.cost_unit)
         for at, normals in _approach(smooth, point, deadline):
             duals = fitted(at, normals, deadline)
             if duals is not None and is_stationary(smooth, at, duals):

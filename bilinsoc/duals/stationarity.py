@@ -9,9 +9,7 @@ from bilinsoc.lp.program import LinearProgram
 from bilinsoc.model.arrays import EPSILON, Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
-
-# A bound or constraint binds within this distance, and may be missed by as much.
-BINDING = 1e-6
+from bilinsoc.tolerances import BINDING
 
 # Each derivative of the Lagrangian must vanish to this share of its terms' sizes ...
 STATIONARITY = 1e-5

@@ -10,17 +10,17 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from bilinsoc.duals.smooth import Linearisation, SmoothProblem
-from bilinsoc.duals.stationarity import BINDING
 from bilinsoc.lp.backends.conic import solve_conic
-from bilinsoc.lp.backends.conic_solvers import Settings
+from bilinsoc.lp.backends.conic_solvers import ConicOptions
 from bilinsoc.lp.program import Program
 from bilinsoc.model.arrays import Mask, Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.background import interruptibly
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.tolerances import BINDING
 
 # A cone's normal is only as accurate as the square root of the subproblem's gap.
-ACCURACY = Settings(accuracy=1e-12, iterations=60)
+ACCURACY = ConicOptions(accuracy=1e-12, iterations=60)
 
 # No step changes a variable by more than so many of its units.
 LONGEST_STEP = 1.0

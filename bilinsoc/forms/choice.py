@@ -25,10 +25,7 @@ from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
 from bilinsoc.tightening.missing_bounds import finite_box, refuse_unbounded, unbounded_factors
 from bilinsoc.tightening.obbt import Box
-
-# On the unit box, rows whose sides are typically this small beside their coefficients are lost in
-# the LP's tolerance. The box is then too wide for the reduced form.
-FAINT = 1e-5
+from bilinsoc.tolerances import FAINT_SIDE
 
 
 class Needs(NamedTuple):
@@ -178,4 +175,4 @@ def _within_cutoff(model: Problem, cutoff: float) -> Box | None:
 def _is_faint(unit: LiftedForm) -> bool:
     sides = np.abs(np.append(unit.row_lower, unit.row_upper))
     sides = sides[np.isfinite(sides) & (sides > 1e-13)]
-    return bool(sides.size and np.median(sides) < FAINT)
+    return bool(sides.size and np.median(sides) < FAINT_SIDE)

@@ -11,13 +11,14 @@ from typing import Protocol
 import numpy as np
 
 from bilinsoc.forms.charge import charge
-from bilinsoc.forms.reduced import NOISE, ReducedForm
+from bilinsoc.forms.reduced import ReducedForm
 from bilinsoc.lp.backends.warm_lp import WarmLP
 from bilinsoc.lp.program import Effort
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import PRODUCT_NOISE
 
 # A tangent at 0 is vertical. Each step takes its slopes no nearer to 0 than this share of the knee:
 # at first well away from it, so that a product which is still at 0 can come in.
@@ -53,7 +54,7 @@ class Descent:
     def offer(self, values: Vector) -> float:
         """Take note of a point that satisfies the rows, and return its objective."""
         w = values[: self.form.w_count]
-        w = np.where(w < NOISE, 0.0, w)
+        w = np.where(w < PRODUCT_NOISE, 0.0, w)
         value = self.form.objective(w)
         if value < self.incumbent.value - 1e-9 * abs(value):
             self.incumbent.offer(self.form.model_point(w))

@@ -17,7 +17,7 @@ from bilinsoc.model.substitution import Substitution
 from bilinsoc.tightening.propagation import Propagator
 
 
-class Side(NamedTuple):
+class Child(NamedTuple):
     """One child of a branching: the part of a box in which `column` is in [low, high]."""
 
     column: int
@@ -31,7 +31,7 @@ class Side(NamedTuple):
         return lower, upper
 
 
-class Candidates(NamedTuple):
+class BranchingCandidates(NamedTuple):
     """The branching candidates at a node.
 
     Attributes:
@@ -107,11 +107,13 @@ class Form(LinearProgram, ABC):
         """The kind of each way to branch. Gains are comparable only within a kind."""
 
     @abstractmethod
-    def candidates(self, solution: Solution, lower: Vector, upper: Vector) -> Candidates:
+    def candidates(self, solution: Solution, lower: Vector, upper: Vector) -> BranchingCandidates:
         """The ways to branch that cut the solution off."""
 
     @abstractmethod
-    def split(self, number: int, values: Vector, lower: Vector, upper: Vector) -> tuple[Side, Side]:
+    def split(
+        self, number: int, values: Vector, lower: Vector, upper: Vector
+    ) -> tuple[Child, Child]:
         """The two children of a way to branch."""
 
     @property
@@ -137,7 +139,7 @@ class Form(LinearProgram, ABC):
         """The model's variables from the first columns, if they are affine in those."""
         return None
 
-    def last_resort(self, lower: Vector, upper: Vector) -> tuple[Side, Side] | None:
+    def last_resort(self, lower: Vector, upper: Vector) -> tuple[Child, Child] | None:
         """A split for a box whose solution names no candidate, if any could help."""
         return None
 

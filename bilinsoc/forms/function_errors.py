@@ -7,9 +7,7 @@ from bilinsoc.curves.graphs import Graphs
 from bilinsoc.lp.program import LinearProgram
 from bilinsoc.model.arrays import Indices, Mask, Vector, entry_rows
 from bilinsoc.model.cones import Cones
-
-# A product or a result is right, and not branched on, if it is off by less than this share.
-RIGHT = 1e-10
+from bilinsoc.tolerances import EXACT_TERM
 
 # A cut, and no branch, mends an error if the curve's hull leaves less than this share of it.
 LEFT_BY_CUT = 0.01
@@ -56,7 +54,7 @@ class FunctionErrors:
         misses = true - y
         low = (self.sides >= 0) & (self.harm_if_low | (true > self.box[1]))
         high = (self.sides <= 0) & (self.harm_if_high | (true < self.box[0]))
-        counts = np.where(misses > 0, low, high) & (np.abs(misses) > RIGHT * np.abs(true))
+        counts = np.where(misses > 0, low, high) & (np.abs(misses) > EXACT_TERM * np.abs(true))
         return np.where(np.isnan(misses), 1.0 + np.abs(y), misses * counts)
 
     def need_branching(self, errors: Vector, values: Vector, lower: Vector, upper: Vector) -> Mask:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.curves.graphs import Graphs
-from bilinsoc.forms.form import Candidates, Form, Side
+from bilinsoc.forms.form import BranchingCandidates, Child, Form
 from bilinsoc.forms.splits import Splits
 from bilinsoc.forms.unit_box import UnitBox, of_products
 from bilinsoc.lp.program import Solution
@@ -117,13 +117,15 @@ class LiftedForm(Form):
     def branching_kinds(self) -> Indices:
         return self._splits.kinds
 
-    def candidates(self, solution: Solution, lower: Vector, upper: Vector) -> Candidates:
+    def candidates(self, solution: Solution, lower: Vector, upper: Vector) -> BranchingCandidates:
         return self._splits.candidates(solution, lower, upper)
 
-    def split(self, number: int, values: Vector, lower: Vector, upper: Vector) -> tuple[Side, Side]:
+    def split(
+        self, number: int, values: Vector, lower: Vector, upper: Vector
+    ) -> tuple[Child, Child]:
         return self._splits.split(number, values, lower, upper)
 
-    def last_resort(self, lower: Vector, upper: Vector) -> tuple[Side, Side] | None:
+    def last_resort(self, lower: Vector, upper: Vector) -> tuple[Child, Child] | None:
         return self._splits.widest(lower, upper)
 
     def extended(

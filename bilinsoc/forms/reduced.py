@@ -13,27 +13,22 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.forms.charge import CHARGE_ERROR, affordable, charge, chord, split_point
-from bilinsoc.forms.form import Candidates, Form, Side, room_below
+from bilinsoc.forms.form import BranchingCandidates, Child, Form, room_below
 from bilinsoc.forms.lifted import WIDE, LiftedForm
-from bilinsoc.forms.unit_box import CURVED, LINEAR, NARROW, RIGHT, UnitBox
+from bilinsoc.forms.unit_box import CURVED, LINEAR, UnitBox
 from bilinsoc.lp.program import Solution
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.model.problem import Problem
 from bilinsoc.tightening.propagation import Propagator
-
-# A smaller knee would put numbers into the LP that its solver takes for zero. Such a pair's charge
-# is at most this fraction of its cost, and leaving it out only lowers the objective.
-SMALLEST_KNEE = 1e-9
-
-# A range this narrow is not split again.
-NARROWEST = 1e-12
-
-# A value this close to a bound is at it.
-AT_BOUND = 1e-9
-
-# A w this close to 0 is 0. The square root would turn the LP's noise into a cost.
-NOISE = 1e-11
+from bilinsoc.tolerances import (
+    AT_BOUND,
+    EXACT_LINK,
+    FIXED_RANGE,
+    NARROWEST_REDUCED_SPLIT,
+    PRODUCT_NOISE,
+    SMALLEST_KNEE,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +72,7 @@ class ReducedForm(Form):
         """The model's variables at their cheapest for w."""
         lifted, w = self.lifted, values[: self.w_count]
         columns = np.zeros(lifted.cost.size)
-        columns[self.source] = np.where(w < NOISE, 0.0, np.minimum(w, 1.0))
+        columns[self.source] = np.where(w < PRODUCT_NOISE, 0.0, np.minimum(w, 1.0))
         products = columns[lifted.variable_count :]
         cheap, dear = _by_cost(lifted)
         lo, hi = lifted.cost[cheap], lifted.cost[dear]
@@ -101,11 +96,11 @@ class ReducedForm(Form):
         s = values[count:] - box.origin[count:] - tilt * (values[w] - low)
         columns["value"][count:] = np.maximum(s, 0.0)
 
-        bends, errors = (low < self.knee) & (high - low > NARROW), self.errors(values)
+        bends, errors = (low < self.knee) & (high - low > FIXED_RANGE), self.errors(values)
         columns["kind"][w] = np.where(bends, CURVED, LINEAR)
         columns["x"][w] = np.arange(count, values.size)
         columns["start"][w], columns["span"][w] = low / self.knee, (high - low) / self.knee
-        columns["error"][w] = errors * (bends & (errors > RIGHT * charges))
+        columns["error"][w] = errors * (bends & (errors > EXACT_LINK * charges))
 
         rates = self.cost[:count].copy()
         rates[w] = np.abs(rates[w] - charges * self.slope) + charges * slope
@@ -141,15 +136,19 @@ class ReducedForm(Form):
     def branching_kinds(self) -> Indices:
         return np.zeros(self.curved.size, np.int64)
 
-    def candidates(self, solution: Solution, lower: Vector, upper: Vector) -> Candidates:
+    def candidates(self, solution: Solution, lower: Vector, upper: Vector) -> BranchingCandidates:
         errors, low, high = self.errors(solution.values), lower[self.curved], upper[self.curved]
-        numbers = ((errors > 0) & (low < self.knee) & (high - low > NARROWEST)).nonzero()[0]
-        return Candidates(numbers, errors[numbers][None, :].repeat(2, axis=0))
+        numbers = (
+            (errors > 0) & (low < self.knee) & (high - low > NARROWEST_REDUCED_SPLIT)
+        ).nonzero()[0]
+        return BranchingCandidates(numbers, errors[numbers][None, :].repeat(2, axis=0))
 
-    def split(self, number: int, values: Vector, lower: Vector, upper: Vector) -> tuple[Side, Side]:
+    def split(
+        self, number: int, values: Vector, lower: Vector, upper: Vector
+    ) -> tuple[Child, Child]:
         w = int(self.curved[number])
         point = split_point(values[w], lower[w], upper[w], self.knee[number])
-        return Side(w, -np.inf, point), Side(w, point, np.inf)
+        return Child(w, -np.inf, point), Child(w, point, np.inf)
 
     def tightened_by_duals(
         self, solution: Solution, lower: Vector, upper: Vector, cutoff: float

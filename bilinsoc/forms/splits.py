@@ -11,19 +11,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.curves.graphs import Graphs
-from bilinsoc.forms.form import Candidates, Side
-from bilinsoc.forms.function_errors import IDLE_DUAL, RIGHT, FunctionErrors
+from bilinsoc.forms.form import BranchingCandidates, Child
+from bilinsoc.forms.function_errors import IDLE_DUAL, FunctionErrors
 from bilinsoc.lp.program import LinearProgram, Solution
 from bilinsoc.model.arrays import Indices, Mask, Vector, entry_rows, finite_widths
 from bilinsoc.model.cones import Cones
+from bilinsoc.tolerances import EXACT_TERM, INTEGRALITY, NARROWEST_SPLIT
 
 FACTOR, INTEGER, DISJUNCTION = range(3)
 
-# An integer variable this close to a whole number is not branched on.
-WHOLE = 1e-7
-
-# A range narrower than this share of its size is not split again.
-NARROWEST = 1e-9
 
 # A factor is split this share of the way from the LP's value to the middle of its range. A split at
 # the value itself often leaves one side almost as it was.
@@ -85,7 +81,7 @@ class Splits:
         self.on_x &= ~spared[self.x] | ~self.on_y
         self.on_y &= ~spared[self.y] | ~self.on_x
 
-    def candidates(self, solution: Solution, lower: Vector, upper: Vector) -> Candidates:
+    def candidates(self, solution: Solution, lower: Vector, upper: Vector) -> BranchingCandidates:
         n, x, y = self.n, self.x, self.y
         values, w = np.clip(solution.values[:n], lower[:n], upper[:n]), slice(n, n + x.size)
         weights = self._weights(solution.row_duals)
@@ -101,7 +97,7 @@ class Splits:
             errors[products] = 0.0
         on_factors, can_split = self._spread(errors), _can_split(lower[:n], upper[:n])
         parts = values[self.integers] % 1.0
-        broken = np.minimum(parts, 1 - parts) > WHOLE
+        broken = np.minimum(parts, 1 - parts) > INTEGRALITY
         if (functions := self.functions) is not None:
             misses = functions.signed(values)
             needed = functions.need_branching(misses, values, lower, upper)
@@ -120,12 +116,16 @@ class Splits:
             on_factors[self.integers[broken]] = 0.0
         factors = on_factors.nonzero()[0]
         sides.append(on_factors[factors][None, :].repeat(2, axis=0))
-        return Candidates(np.concatenate([*numbers, factors]), np.concatenate(sides, axis=1))
+        return BranchingCandidates(
+            np.concatenate([*numbers, factors]), np.concatenate(sides, axis=1)
+        )
 
-    def split(self, number: int, values: Vector, lower: Vector, upper: Vector) -> tuple[Side, Side]:
+    def split(
+        self, number: int, values: Vector, lower: Vector, upper: Vector
+    ) -> tuple[Child, Child]:
         if self.kinds[number] == DISJUNCTION:
             product = number - 2 * self.n
-            return Side(int(self.x[product]), 0.0, 0.0), Side(int(self.y[product]), 0.0, 0.0)
+            return Child(int(self.x[product]), 0.0, 0.0), Child(int(self.y[product]), 0.0, 0.0)
         column = number % self.n
         low, high = float(lower[column]), float(upper[column])
         point = min(max(float(values[column]), low), high)
@@ -134,7 +134,7 @@ class Splits:
             point = self._pole_or(point, column, lower, upper)
         return self._at(column, point, high)
 
-    def widest(self, lower: Vector, upper: Vector) -> tuple[Side, Side] | None:
+    def widest(self, lower: Vector, upper: Vector) -> tuple[Child, Child] | None:
         """Settle an x·y = 0 whose factors are unbounded; or else halve the factor or integer whose
         range has shrunk least."""
         w, free = slice(self.n, self.n + self.x.size), (lower < 0) | (upper > 0)
@@ -170,18 +170,18 @@ class Splits:
         pole = None if self.functions is None else self.functions.pole(column, lower, upper)
         return point if pole is None else pole
 
-    def _at(self, column: int, point: float, high: float) -> tuple[Side, Side]:
+    def _at(self, column: int, point: float, high: float) -> tuple[Child, Child]:
         if not self.integer[column]:
-            return Side(column, -math.inf, point), Side(column, point, math.inf)
+            return Child(column, -math.inf, point), Child(column, point, math.inf)
         below = min(math.floor(point), float(np.ceil(high)) - 1)
-        return Side(column, -math.inf, below), Side(column, below + 1, math.inf)
+        return Child(column, -math.inf, below), Child(column, below + 1, math.inf)
 
     def _errors(self, values: Vector, w: Vector) -> Vector:
         """Of the products, where they do harm. Tangents, not branches, mend a low square."""
         true = values[self.x] * values[self.y]
         excess = w - true
         errors = np.where(excess > 0, excess * self.harm_if_high, -excess * self.harm_if_low)
-        errors *= np.abs(excess) > RIGHT * np.abs(true)
+        errors *= np.abs(excess) > EXACT_TERM * np.abs(true)
         low = self.square & (excess < 0)
         return errors * ~low if errors[~low].any() else errors
 
@@ -215,7 +215,7 @@ def _matrix_entries(cones: Cones, pairs: Indices, n: int) -> Mask:
 
 def _can_split(lower: Vector, upper: Vector) -> Mask:
     width = upper - lower
-    return (width > NARROWEST * np.maximum(np.abs(lower), 1e-3)) | np.isinf(width)
+    return (width > NARROWEST_SPLIT * np.maximum(np.abs(lower), 1e-3)) | np.isinf(width)
 
 
 def _middle(low: float, high: float, point: float) -> float:

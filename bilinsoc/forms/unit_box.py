@@ -15,6 +15,7 @@ import numpy as np
 
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
+from bilinsoc.tolerances import EXACT_LINK, FIXED_RANGE
 
 # What a column heads. Each kind's value is the number of columns that it links.
 LINEAR, CURVED, PRODUCT = 1, 2, 3
@@ -32,12 +33,6 @@ COLUMN = np.dtype(
         ("resistance", np.float64),  # the reduced cost of crossing the column's range
     ]
 )
-
-# A column with a narrower range counts as fixed.
-NARROW = 1e-8
-
-# A link is right if its error is below this, in the unit box or as a share of its charge.
-RIGHT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +56,7 @@ class UnitBox:
         origin = np.where(width < np.inf, lower, 0.0)
         columns = np.zeros(size, COLUMN)
         columns["kind"] = LINEAR
-        columns["value"] = _in_unit_range((values - origin) / np.maximum(width, NARROW))
+        columns["value"] = _in_unit_range((values - origin) / np.maximum(width, FIXED_RANGE))
         return cls(columns, origin, width, np.arange(size)[None].repeat(2, 0), np.zeros((2, size)))
 
     def to_form(self, cuts: LinearCuts) -> LinearCuts:
@@ -96,16 +91,16 @@ def of_products(pairs: Indices, values: Vector, lower: Vector, upper: Vector) ->
     box.columns["weight"] = 1.0
     boxed = (box.width[pairs].max(axis=1, initial=0.0) < np.inf).nonzero()[0]
     w, (x, y) = first + boxed, pairs[boxed].T
-    wide = (box.width[x] > NARROW) & (box.width[y] > NARROW)
+    wide = (box.width[x] > FIXED_RANGE) & (box.width[y] > FIXED_RANGE)
     lx, ly, width = lower[x], lower[y], box.width[x] * box.width[y]
     box.origin[w], box.width[w], box.lean[0, w], box.lean[1, w] = lx * ly, width, ly, lx
 
     value, columns = values[w] - lx * values[y] - ly * (values[x] - lx), box.columns
-    value = _in_unit_range(value / np.maximum(width, NARROW))
+    value = _in_unit_range(value / np.maximum(width, FIXED_RANGE))
     error = np.abs(value - columns["value"][x] * columns["value"][y])
     columns["kind"][w], columns["x"][w], columns["y"][w] = np.where(wide, PRODUCT, LINEAR), x, y
     columns["value"][w] = value
-    columns["error"][w] = error * (wide & (error > RIGHT) & (error * width > NARROW))
+    columns["error"][w] = error * (wide & (error > EXACT_LINK) & (error * width > FIXED_RANGE))
     return box
 
 

@@ -16,14 +16,10 @@ from bilinsoc.presolve.disaggregation import disaggregate
 from bilinsoc.presolve.extension import Extension
 from bilinsoc.presolve.quadratic_parts import Parts, quadratic_parts
 from bilinsoc.presolve.squared_norms import with_squared_norms
-from bilinsoc.presolve.sum_of_squares import (
-    LOOSE,
-    SumOfSquares,
-    shifted_sum_of_squares,
-    sum_of_squares,
-)
+from bilinsoc.presolve.sum_of_squares import SumOfSquares, shifted_sum_of_squares, sum_of_squares
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.tightening.missing_bounds import propagated, zero_products
+from bilinsoc.tolerances import LOOSE_SQUARES
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +43,7 @@ class _Curvature:
     def convex(self) -> Mask:
         """The parts that cones can replace."""
         convex = self.curved & (self.parts.signs == self.directions[self.parts.rows])
-        convex[[part for part, found in self.sums.items() if found.paid > LOOSE]] = False
+        convex[[part for part, found in self.sums.items() if found.paid > LOOSE_SQUARES]] = False
         convex[list(self.cone_rows.values())] = True
         return convex
 

@@ -16,11 +16,10 @@ from bilinsoc.lp.program import Effort
 from bilinsoc.model.arrays import Indices, entry_rows
 from bilinsoc.model.cones import KINDS
 from bilinsoc.model.problem import Problem
+from bilinsoc.settings import SETTINGS
 
 Colours = NDArray[np.uint64]
 
-# A long chain would take a round of refinement for each link. To stop early is safe.
-ROUNDS = 20
 
 # The work of one round of refinement: for the call, and for each vertex.
 ROUND_WORK, VERTEX_WORK = 2_000, 3
@@ -44,7 +43,7 @@ class ModelGraph:
     def refined(self, colours: Colours, effort: Effort) -> Colours:
         """Split the colours until vertices of one colour have the same kinds of neighbours."""
         count = 0
-        for _ in range(ROUNDS):
+        for _ in range(SETTINGS.root.symmetry_rounds):
             if (now := np.count_nonzero(np.diff(np.sort(colours))) + 1) == count:
                 break
             colours, count = _mixed(colours + self._hashed_edges @ _mixed(~colours)), now

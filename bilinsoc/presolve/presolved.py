@@ -11,19 +11,14 @@ from bilinsoc.model.problem import Problem
 from bilinsoc.model.substitution import Substitution
 from bilinsoc.presolve import simplify
 from bilinsoc.presolve.units import units
+from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import CENTRING_RESIDUE
 
 # The rounding analysis assumes that nothing overflows, so a larger number is refused.
 LARGEST = 1e50
 
 # A unit beyond this, or below its inverse, is very unusual.
 UNUSUAL = 2.0**14
-
-# What centring leaves of a row's side is rounding error if it is below this share of the terms that
-# were moved into it. Such a side says nothing about the row's size.
-RESIDUE = 1e-12
-
-# Removing variables may leave more rows with one or two of them, so it is done this often.
-PASSES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +68,7 @@ def presolve(problem: Problem, thorough: bool = True) -> Presolved:
     _refuse_huge(problem)
     done = _in_ordinary_units(problem)
     done = replace(done, model=simplify.within_domains(done.model))
-    for _ in range(PASSES if thorough else 1):
+    for _ in range(SETTINGS.root.presolve_passes if thorough else 1):
         if thorough:
             done = replace(done, model=simplify.without_binary_squares(done.model))
             done = replace(done, model=simplify.with_bounds_from_rows(done.model))
@@ -82,7 +77,9 @@ def presolve(problem: Problem, thorough: bool = True) -> Presolved:
         done = done.after(*step)
     if (step := simplify.centred(done.model)) is not None:
         shifted = np.abs(done.model.columns(step[1].shift))
-        again = _in_ordinary_units(step[0], RESIDUE * (abs(done.model.rows) @ (shifted + 1)))
+        again = _in_ordinary_units(
+            step[0], CENTRING_RESIDUE * (abs(done.model.rows) @ (shifted + 1))
+        )
         done = done.after(*step).after(again.model, again.change)
         done = replace(done, factor=done.factor * again.factor)
     return done

@@ -10,11 +10,10 @@ from bilinsoc.curves.graphs import Graphs
 from bilinsoc.model.arrays import EPSILON, Mask
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.substitution import Substitution, substituted
+from bilinsoc.tolerances import NARROW_RANGE, WHOLE_BOUND
 
 Step = tuple[Problem, Substitution]
 
-# A variable whose range is below this share of its size is measured from its lower bound.
-NARROW = 2.0**-12
 
 # An alias may be at most this much larger or smaller than the variable that it is replaced by.
 STEEPEST = 1e3
@@ -22,9 +21,6 @@ STEEPEST = 1e3
 # No variable is substituted inexactly if it or a product of it can be larger than this: its rows
 # would be loosened by more than the feasibility tolerance.
 WIDE = 2.0**28
-
-# An integer's bound that is this close to a whole number is rounded to it.
-WHOLE = 1e-6
 
 
 def with_bounds_from_rows(problem: Problem) -> Problem:
@@ -42,8 +38,8 @@ def with_bounds_from_rows(problem: Problem) -> Problem:
     lower, upper = problem.lower.copy(), problem.upper.copy()
     np.maximum.at(lower, rows.indices, ends[0] * (1 - rounding * np.sign(ends[0])))
     np.minimum.at(upper, rows.indices, ends[1] * (1 + rounding * np.sign(ends[1])))
-    lower = np.where(problem.integer, np.ceil(lower - WHOLE), lower)
-    upper = np.where(problem.integer, np.floor(upper + WHOLE), upper)
+    lower = np.where(problem.integer, np.ceil(lower - WHOLE_BOUND), lower)
+    upper = np.where(problem.integer, np.floor(upper + WHOLE_BOUND), upper)
     if (lower > upper).any():
         return problem
     return replace(problem.keeping_rows(~(single | idle)), lower=lower + 0.0, upper=upper + 0.0)
@@ -120,7 +116,9 @@ def centred(problem: Problem) -> Step | None:
     """Measure from its lower bound each variable whose range is small beside its size."""
     width = problem.upper - problem.lower
     size = np.minimum(np.abs(problem.lower), np.abs(problem.upper))
-    narrow = _below(problem, np.inf) & (width < NARROW * size) & (width > NARROW**3 * size)
+    narrow = (
+        _below(problem, np.inf) & (width < NARROW_RANGE * size) & (width > NARROW_RANGE**3 * size)
+    )
     narrow[problem.functions.variables] = False  # their curves would lose digits to the shift
     if not narrow.any():
         return None

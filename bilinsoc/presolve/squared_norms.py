@@ -13,9 +13,7 @@ from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector
 from bilinsoc.model.cones import Cones
 from bilinsoc.model.problem import Problem
 from bilinsoc.presolve.extension import extended_names
-
-# The rows may bring this many new products, and as many again as the model has.
-MOST_PRODUCTS = 200
+from bilinsoc.settings import SETTINGS
 
 
 def with_squared_norms(model: Problem, cones: Cones, factors: Mask) -> Problem:
@@ -25,7 +23,7 @@ def with_squared_norms(model: Problem, cones: Cones, factors: Mask) -> Problem:
     """
     count = factors.size
     is_factor = np.pad(factors, (0, cones.rows.shape[1] - count))
-    most = 2 * len(model.products) + MOST_PRODUCTS
+    most = 2 * len(model.products) + SETTINGS.root.squared_norm_products
     for cone in (k for k, kind in enumerate(cones.kinds) if kind == "soc"):
         top, end = cones.starts[cone : cone + 2]
         x = np.unique(cones.rows.indices[cones.rows.indptr[top + 1] : cones.rows.indptr[end]])

@@ -9,16 +9,7 @@ from scipy.sparse.linalg import spsolve
 from bilinsoc.lp.safe.definite import Matrix, exact_basis, tight_factor
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector, power_of_two, row_sizes
 from bilinsoc.presolve.extension import Extension
-
-# A singular matrix's rounding is paid for on the box. Up to this sum, nothing better is sought.
-CHEAP = 1e-9
-
-# Squares that fall short of their quadratic by more than this cannot take its place.
-LOOSE = 1e-7
-
-# A matrix is nearly convex if adding this share of its diagonal makes it so. A singular covariance
-# matrix that was rounded for printing is of that kind.
-NEARLY_CONVEX = 1e-3
+from bilinsoc.tolerances import CHEAP_ROUNDING, LOOSE_SQUARES, NEARLY_CONVEX
 
 # The share of the largest multiple of its diagonal that a matrix could spare, which is given to the
 # squares of switched variables. The rest keeps the remainder well conditioned.
@@ -56,7 +47,7 @@ class SumOfSquares:
         error = (linear.size + 3) * EPSILON * (np.abs(linear) + 2 * np.abs(centre) @ abs(R))
         missed, size = np.abs(linear - 2 * centre @ R) + error, centre @ centre
         paid = (missed**2 / self.slack).sum() + (linear.size + 3) * EPSILON * size
-        if not (paid <= LOOSE and size <= self.Q.diagonal() @ reach[self.variables] ** 2):
+        if not (paid <= LOOSE_SQUARES and size <= self.Q.diagonal() @ reach[self.variables] ** 2):
             return None
         return replace(self, centre=centre, paid=float(size + paid))
 
@@ -97,7 +88,7 @@ def sum_of_squares(
     short = found.slack < 0
     with np.errstate(over="ignore"):
         paid = 2 * float(-found.slack[short] @ reach[variables[short]] ** 2)
-    if paid > CHEAP and (basis := exact_basis(Q)) is not None:
+    if paid > CHEAP_ROUNDING and (basis := exact_basis(Q)) is not None:
         inner = tight_factor(Q[basis][:, basis])
         if inner is not None and inner.slack.min() >= 0:
             return SumOfSquares(variables, Q, inner.rows, 0.0, basis)

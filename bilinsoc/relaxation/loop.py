@@ -14,10 +14,11 @@ from bilinsoc.lp.program import Solution
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
-from bilinsoc.relaxation.pool import NEAREST, cleaned, deepest
+from bilinsoc.relaxation.pool import cleaned, deepest
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import MIN_CUT_DISTANCE
 
 Separators = dict[Family, Separator]
 
@@ -148,9 +149,11 @@ class CutLoop:
         box = relaxation.lower, relaxation.upper
         cuts, distances = cleaned(cuts, solution.values, box, relaxation.lp.scale)
         if role.solves_a_program:
-            chosen = np.flatnonzero(np.isfinite(cuts.rhs) & (distances.max() > NEAREST / 10))
+            chosen = np.flatnonzero(
+                np.isfinite(cuts.rhs) & (distances.max() > MIN_CUT_DISTANCE / 10)
+            )
         elif role.is_required:
-            chosen = (distances > NEAREST).nonzero()[0]
+            chosen = (distances > MIN_CUT_DISTANCE).nonzero()[0]
         else:
             free_columns = int(relaxation.inside(solution).sum())
             chosen = deepest(distances, SETTINGS.cuts.cuts_per_round + free_columns // 2)

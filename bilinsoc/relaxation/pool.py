@@ -9,12 +9,7 @@ from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.runtime.kernel import lean_kernel
 from bilinsoc.settings import SETTINGS
-
-# A term below this share of its cut's largest is dropped, and paid for.
-TINY = 1e-9
-
-# A new cut must lie this far from the point, in the LP's units.
-NEAREST = 2e-8
+from bilinsoc.tolerances import MIN_CUT_DISTANCE, TINY_CUT_TERM
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +52,7 @@ def cleaned(
 
 def deepest(distances: Vector, most: int) -> Indices:
     """Up to `most` of the cuts that lie furthest from the point, in their own order."""
-    best = (distances > NEAREST).nonzero()[0]
+    best = (distances > MIN_CUT_DISTANCE).nonzero()[0]
     if best.size > most:
         best = np.sort(best[np.argsort(-distances[best], kind="stable")[:most]])
     kept = distances[best]
@@ -94,7 +89,7 @@ def _clean(
             j = indices[entry]
             a, total[j] = total[j], 0.0
             most = a * (upper[j] if a > 0.0 else lower[j]) if a != 0.0 else 0.0
-            tiny = abs(a) * max(scale[j], 1e-2 * (upper[j] - lower[j])) < TINY * largest
+            tiny = abs(a) * max(scale[j], 1e-2 * (upper[j] - lower[j])) < TINY_CUT_TERM * largest
             if a == 0.0 or tiny or lower[j] == upper[j]:
                 paid, size = paid + most, size + abs(most)
             else:
@@ -102,4 +97,4 @@ def _clean(
                 left, norm = left + a * values[j], norm + (a * scale[j]) ** 2
         rhs[cut] -= paid + (starts[cut + 1] - starts[cut] + 2) * EPSILON * size
         new_starts[cut + 1] = at
-        distances[cut] = (rhs[cut] - left) / max(norm**0.5, TINY * largest, 1e-300)
+        distances[cut] = (rhs[cut] - left) / max(norm**0.5, TINY_CUT_TERM * largest, 1e-300)

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from bilinsoc.cuts.cones import CONE_TANGENTS
 from bilinsoc.cuts.conic_rows import conic_rows
-from bilinsoc.cuts.interface import AT_BOUND, ConicCut
+from bilinsoc.cuts.interface import ConicCut
 from bilinsoc.forms.form import Form
 from bilinsoc.lp.backends.conic import solve_conic, suitable_solver
 from bilinsoc.lp.backends.first_order import FirstOrderLP
@@ -27,17 +27,12 @@ from bilinsoc.relaxation.pool import Pool
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
 from bilinsoc.tightening.propagation import Propagator
-
-# A cut with a smaller dual than this share of the typical cost does not hold up the bound.
-IDLE = 1e-7
+from bilinsoc.tolerances import AT_BOUND, FORGIVEN_VALUE, IDLE_DUAL_SHARE
 
 # A conic solver looks at the clock only between iterations, and not during its set-up. So it is
 # stopped early by the time that this many iterations of its last solve took.
 RESERVE = 3
 
-# A bound that is not safe is dropped if, at the solver's own point, its forgiven residuals are
-# worth more than this share of it. The point is then on its way to infinity.
-LEAK = 1e-6
 
 # The solver that leaves the form's cones to the cut families, and so stays a warm LP.
 OUTER = "outer"
@@ -220,7 +215,7 @@ class Relaxation:
         reduced_costs = bound.reduced_costs[:size]
         if not bound.safe and (
             not (answer.converged or is_probe)
-            or bound.leaks @ np.abs(values) > LEAK * (1.0 + abs(bound.value))
+            or bound.leaks @ np.abs(values) > FORGIVEN_VALUE * (1.0 + abs(bound.value))
         ):
             bound = bound._replace(value=-math.inf, safe=True)
         return Solution(answer.status, bound.value, bound.safe, values[:size], duals, reduced_costs)
@@ -228,7 +223,7 @@ class Relaxation:
     def _binds(self, solution: Solution) -> Mask:
         """For the cuts, and then the rows that conic cuts add."""
         duals = np.abs(solution.row_duals[self.lp.first_cut :])
-        return duals > (0.0 if self.is_warm else IDLE * cost_unit(self.form.cost))
+        return duals > (0.0 if self.is_warm else IDLE_DUAL_SHARE * cost_unit(self.form.cost))
 
 
 def with_conic_cuts(program: Program, cuts: list[ConicCut]) -> Program:

@@ -19,22 +19,8 @@ from bilinsoc.model.substitution import Substitution, column_map
 from bilinsoc.relaxation.record import RootRecord
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
-
-# Each cut is loosened by this share of its terms' sizes. That covers the rounding of the change of
-# variables many times over, and leaves room for the other solver's own.
-MARGIN = 1e-10
-
-# Terms below this share of a cut's largest are dropped and paid for: solvers take them for 0.
-TINY = 1e-8
-
-# Cuts that raise the bound by less than this share of it do not move it.
-MOVES = 1e-6
-
-# Finding that out takes one LP without the cuts. If it takes longer than this, they are kept.
-CHECK_SECONDS = 0.5
-
-# A range narrower than this share of its ends is a sliver, which other solvers may take for empty.
-SLIVER = 1e-6
+from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import EXPORT_GAIN, EXPORT_MARGIN, EXPORT_TINY_TERM, SLIVER
 
 
 def strengthened(problem: Problem, root: RootRecord) -> Problem:
@@ -74,8 +60,8 @@ def _moves(root: RootRecord, relaxation: Relaxation) -> bool:
     uncut = root.mccormick
     plain = relaxation.form.plain_on(relaxation.lower, relaxation.upper)
     if root.bound > uncut and not len(plain.cones):
-        uncut = Relaxation(plain).solve(Deadline(CHECK_SECONDS)).bound
-    return root.bound > uncut + MOVES * max(abs(root.bound), cost_unit(plain.cost))
+        uncut = Relaxation(plain).solve(Deadline(SETTINGS.root.export_check_seconds)).bound
+    return root.bound > uncut + EXPORT_GAIN * max(abs(root.bound), cost_unit(plain.cost))
 
 
 def _added_rows(form: Form, solution: Solution) -> LinearCuts:
@@ -186,9 +172,12 @@ def _restated(
     sizes = abs(cuts.rows) @ (abs(embedding) @ reach + np.abs(offset)) + np.abs(cuts.rhs)
     owner, terms = entry_rows(rows), np.abs(rows.data) * reach[rows.indices]
     largest = row_sizes(sp.csr_array((terms, rows.indices, rows.indptr), shape=rows.shape))
-    tiny = (terms < TINY * largest[owner]) & (terms > 0)
+    tiny = (terms < EXPORT_TINY_TERM * largest[owner]) & (terms > 0)
     rhs = (
-        cuts.rhs - cuts.rows @ offset - MARGIN * sizes - np.bincount(owner, terms * tiny, len(cuts))
+        cuts.rhs
+        - cuts.rows @ offset
+        - EXPORT_MARGIN * sizes
+        - np.bincount(owner, terms * tiny, len(cuts))
     )
     rows.data[tiny] = 0.0
     return normalised(rows, rhs, rhs)[:2]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilinsoc.forms.form import Candidates, Side
+from bilinsoc.forms.form import BranchingCandidates, Child
 from bilinsoc.forms.tactics import Tactics
 from bilinsoc.lp.program import Solution
 from bilinsoc.model.arrays import Indices, Vector
@@ -25,7 +25,7 @@ class Branch:
         number: of the branching candidate in the form's own numbering, or −1 if it is none.
     """
 
-    sides: tuple[Side, Side]
+    sides: tuple[Child, Child]
     bounds: tuple[float, float]
     errors: tuple[float, float] = (0.0, 0.0)
     number: int = -1
@@ -51,7 +51,7 @@ class Pseudocosts:
             self.table[:, side, branch.number] += seen
             self.table[:, side, self.count + self.kinds[branch.number]] += seen
 
-    def expected_gains(self, candidates: Candidates) -> Vector:
+    def expected_gains(self, candidates: BranchingCandidates) -> Vector:
         """A row for each child. A candidate's rate starts from the mean of its kind."""
         numbers, errors = candidates
         gains, mended, _ = self.table[:, :, numbers]

@@ -37,3 +37,31 @@ class CutSettings:
     sdp_squared_share: float = 1 / 3  # of the factors; it bounds a product by their squares
     sdp_dense_products: int = 4  # for each factor; from here on triangles are slower than the SDP
     sdp_work: float = 30 * SECOND  # on one box, unless the caller allows less
+    sdp_largest_order: int = 300  # a step of SCS then takes some hundredths of a second
+    sdp_small_order: int = 14  # up to here, Clarabel's accuracy comes cheap
+    sdp_large_order: int = 64  # beyond this, its set-up is slow and cannot be interrupted
+    sdp_scs_steps: int = 400  # about what SCS needs for most of the gain
+    sdp_clarabel_steps: int = 25  # and Clarabel for one solve
+    sdp_sides: int = 1_000  # of rows, that are multiplied; the shortest first
+    sdp_terms: int = 2_000_000  # in all of those products
+    sdp_entering: int = 15  # rows that enter in a round, for each factor
+    sdp_few_steps: int = 50  # of SCS in a round, while more rows wait than may enter
+    sdp_more_steps: int = 150  # and afterwards
+    sdp_hyperplanes: int = 100  # drawn to round the solution
+    sdp_guesses: int = 3  # the best of them, for the heuristics
+    sdp_rounding_values: int = 4_000_000  # fewer are drawn if they would take more numbers
+
+    # Triangles, cycles and cliques.
+    triangles_per_factor: int = 10  # in a round
+    cycle_visits: int = 50_000  # products that the shortest paths of a round visit
+    most_triangles: int = 500_000  # listed; a complete graph has so many at 145 vertices
+    most_clique_pairs: int = 60_000  # a component with more is left out of the SDP
+
+    # Covers.
+    cover_exact_terms: int = 12  # a row of so many is searched in full, in about a millisecond
+    cover_anchors: int = 12  # tried in a longer row
+    cover_evaluations: int = 20_000  # of a term, for each anchor; a row takes milliseconds
+
+    # Hull cuts.
+    hull_batch: int = 512  # rows between two looks at the deadline
+    hull_recent_points: int = 8  # a model of a few short rows also separates their mean

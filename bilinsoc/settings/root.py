@@ -46,3 +46,10 @@ class RootSettings:
     search_work_after_sdp: float = 0.5  # times the SDP's work, for tightening
     bound_work_after_sdp: float = 2.0
     least_work_after_sdp: float = 0.02 * SECOND
+
+    # Presolve, propagation and export.
+    presolve_passes: int = 3  # removing variables may leave more rows with one or two of them
+    symmetry_rounds: int = 20  # of colour refinement; to stop early is safe
+    squared_norm_products: int = 200  # new ones, and as many again as the model has
+    propagation_turns: int = 12  # between the functions and the rows
+    export_check_seconds: float = 0.5  # for the LP that shows whether exported cuts gain

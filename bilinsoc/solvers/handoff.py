@@ -21,15 +21,9 @@ from bilinsoc.solvers import scip
 from bilinsoc.solvers.request import Request, Solver
 from bilinsoc.solvers.unbounded import is_far, is_unbounded_along_a_curve
 from bilinsoc.state.state import State
-from bilinsoc.tolerances import FEASIBILITY
+from bilinsoc.tolerances import DOUBTFUL_SPREAD, FEASIBILITY, STRICT_FEASIBILITY
 
 log = logging.getLogger(__name__)
-
-# The feasibility tolerance of a second attempt, after an answer that failed its check.
-STRICT = 1e-9
-
-# An optimum is doubtful if the numbers that the solver saw span more than this.
-SPREAD = 1e7
 
 
 def scip_takes(model: Problem) -> bool:
@@ -85,9 +79,11 @@ class Handoff:
         log.info("The solver's claim %r does not stand up.", claim)
         if claim != Status.OPTIMAL or state.is_contradicted or is_far(state):
             state.withdraw_bound(self._own_bound)
-        if state.verdict or request.tolerance == STRICT or state.deadline.passed:
+        if state.verdict or request.tolerance == STRICT_FEASIBILITY or state.deadline.passed:
             return state.verdict or Status.SOLVER_ERROR
-        self.request = Request(with_cones_as_rows(state.model), state, request.seed, STRICT)
+        self.request = Request(
+            with_cones_as_rows(state.model), state, request.seed, STRICT_FEASIBILITY
+        )
         return self.run(seconds)
 
     def close(self) -> None:
@@ -159,5 +155,5 @@ def _is_doubtful(state: State) -> bool:
     parts = (model.rows.data, model.cost, model.product_cost, model.row_lower, model.row_upper)
     sizes = np.abs(np.concatenate([*parts, model.reach, [1.0]]))
     sizes = sizes[np.isfinite(sizes) & (sizes > 1e-13)]
-    distorted = sizes.max() > SPREAD * sizes.min() or state.presolved.is_rescaled
+    distorted = sizes.max() > DOUBTFUL_SPREAD * sizes.min() or state.presolved.is_rescaled
     return distorted or state.is_contradicted or not state.is_closed() or is_far(state)

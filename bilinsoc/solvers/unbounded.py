@@ -12,15 +12,13 @@ from bilinsoc.search.native import solve_natively
 from bilinsoc.settings import SETTINGS
 from bilinsoc.state.incumbent import extent
 from bilinsoc.state.state import State
+from bilinsoc.tolerances import GROWING_BOX_GAP
 
 # A value this many times any bound or side of the presolved model may be on its way to infinity.
 FAR = 1e7
 
 # The sizes of the boxes that are tried, in the same measure.
 RADII = (1e2, 1e5, 1e8, 1e11, 1e14)
-
-# The gap to which each box is solved.
-ROUGHLY = 1e-2
 
 
 def is_unbounded_along_a_curve(state: State, deadline: Deadline, rng: np.random.Generator) -> bool:
@@ -39,7 +37,7 @@ def is_unbounded_along_a_curve(state: State, deadline: Deadline, rng: np.random.
             presolve(replace(model, lower=lower, upper=upper)),
             SETTINGS.schedule.growing_box_work,
         )
-        best = solve_natively(boxed, ROUGHLY, deadline, rng, work)[0].incumbent.best
+        best = solve_natively(boxed, GROWING_BOX_GAP, deadline, rng, work)[0].incumbent.best
         at_the_edge = best is not None and np.abs(best.user_point - centre).max() > radius / 2
         if best is not None:
             state.incumbent.offer(best.user_point)
@@ -47,7 +45,11 @@ def is_unbounded_along_a_curve(state: State, deadline: Deadline, rng: np.random.
         if deadline.passed:
             return False
     gains = [before - after for before, after in itertools.pairwise(values)]
-    return at_the_edge and len(gains) > 1 and gains[-1] > gains[-2] > 2 * ROUGHLY * abs(values[-3])
+    return (
+        at_the_edge
+        and len(gains) > 1
+        and gains[-1] > gains[-2] > 2 * GROWING_BOX_GAP * abs(values[-3])
+    )
 
 
 def is_far(state: State) -> bool:

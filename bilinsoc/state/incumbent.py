@@ -10,17 +10,7 @@ from bilinsoc.model.arrays import Vector
 from bilinsoc.model.problem import Problem
 from bilinsoc.presolve.presolved import Presolved
 from bilinsoc.tightening.missing_bounds import zero_products
-from bilinsoc.tolerances import FEASIBILITY
-
-# A gap is relative to the objective, or to this if that is larger. In a model whose objective terms
-# are typically below 1, it is this share of such a term.
-NEAR_ZERO = 1e-2
-
-# Nor can a gap be relative to less than this share of terms that cancel: no LP is that accurate.
-CANCELLED = 1e-4
-
-# The smallest gap that the LP's tolerances let a search close.
-LEAST_GAP = 1e-7
+from bilinsoc.tolerances import CANCELLED_GAP_FLOOR, FEASIBILITY, GAP_FLOOR, LEAST_GAP
 
 
 class FeasiblePoint(NamedTuple):
@@ -150,7 +140,7 @@ class Incumbent:
         """
         self.best, value, share = found, found.value, 0.99 * min(self.target, 0.5)
         near = np.clip(found.point, -self._reach, self._reach)  # a far point must not close any gap
-        cancelled = CANCELLED * np.abs(self._costs * self.problem.columns(near)).max()
+        cancelled = CANCELLED_GAP_FLOOR * np.abs(self._costs * self.problem.columns(near)).max()
         self.unit = float(max(self._least_unit, cancelled, (value - self.cutoff) / share))
         self.cutoff = min(self.cutoff, value - share * max(abs(value), self.unit))
         self._on_improvement()
@@ -167,8 +157,8 @@ def _least_unit(presolved: Presolved) -> float:
     costs = np.abs(np.append(model.cost, model.product_cost))
     used = (costs > 0) & (model.reach > 0)
     if not used.any():
-        return NEAR_ZERO / abs(presolved.factor)
+        return GAP_FLOOR / abs(presolved.factor)
     reach = model.reach[used]
     typical = float(np.median(costs[used] * np.where(np.isfinite(reach), reach, 100.0)))
     least = float((costs[used] * np.minimum(reach, 1.0)).min())
-    return max(NEAR_ZERO * min(typical, 1 / abs(presolved.factor)), CANCELLED * least)
+    return max(GAP_FLOOR * min(typical, 1 / abs(presolved.factor)), CANCELLED_GAP_FLOOR * least)

@@ -18,14 +18,10 @@ from bilinsoc.settings import SETTINGS
 from bilinsoc.state.dual_bound import DualBound
 from bilinsoc.state.incumbent import FeasiblePoint, Incumbent
 from bilinsoc.state.progress import Progress, ProgressLog
+from bilinsoc.tolerances import CONTRADICTION, RELATIVELY_EXACT
 
 log = logging.getLogger(__name__)
 
-# A point that is feasible to 1e-6 may beat the true optimum by about this share of it.
-CONTRADICTION = 1e-4
-
-# A point that misses no constraint by more than this share of its size is exactly feasible.
-EXACT = 1e-9
 
 PAST_A_SAFE_BOUND = (
     "A solution of value %.9g passes the bound %.9g, which was thought to be safe. Either the "
@@ -118,7 +114,7 @@ class State:
 
     def needs_tolerance(self, point: Vector) -> bool:
         """Whether the point misses a constraint, and no exactly feasible point is found near it."""
-        violation, limit = self.model.violation, EXACT * max(np.abs(point).max(), 1.0)
+        violation, limit = self.model.violation, RELATIVELY_EXACT * max(np.abs(point).max(), 1.0)
         return violation(point) > limit and violation(self._projected(point)) > limit
 
     def _projected(self, point: Vector) -> Vector:

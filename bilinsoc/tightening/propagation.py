@@ -15,32 +15,22 @@ from bilinsoc.lp.program import LinearProgram
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector
 from bilinsoc.runtime.kernel import lean_inner, lean_kernel
+from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import (
+    HUGE_BOUND,
+    PROPAGATION_GAIN,
+    PROPAGATION_SLACK,
+    TINY_BOUND,
+    WHOLE_BOUND,
+)
 
 # The most passes over the rows and products.
 PASSES = 20
 
-# They end sooner when no bound cuts this share off its column's range.
-WORTHWHILE = 1e-3
-
-# The functions and the rows take turns at most this often.
-TURNS = 12
-
-# A row is read as this much looser, relative to its terms, than it is. Decimal data that is tight
-# on paper, such as 0.1 + 0.7 ≥ 0.8, then stays feasible, as it does for an LP solver.
-SLACK = 1e-11
 
 # A bound from a row or a product is widened by this share. That covers its own rounding, and keeps
 # decimal data such as 0.1·3 = 0.3 feasible.
 ROUNDING = 4 * EPSILON
-
-# A derived bound beyond this is of no use to a solver, and counts as none.
-HUGE = 1e15
-
-# A derived bound nearer to 0 than this is rounded outwards, long before it could underflow.
-TINY = 1e-30
-
-# An integer's bound that is this close to a whole number is rounded to it.
-WHOLE = 1e-6
 
 
 class Propagator:
@@ -78,7 +68,7 @@ class Propagator:
         if (graphs := self.graphs) is None:
             return box[:2] if _propagate(self.rows, self.pairs, box) else None
         columns = np.array([graphs.functions.arguments, graphs.functions.results])
-        for turn in range(TURNS):
+        for turn in range(SETTINGS.root.propagation_turns):
             outcome = _intersect(columns, graphs.narrowed(*box[:2]), box)
             if outcome == 0 and turn > 0:
                 break
@@ -100,7 +90,9 @@ def _intersect(columns: Indices, bounds: Vector, box: Any) -> int:
             column, low, high = columns[part, k], bounds[2 * part, k], bounds[2 * part + 1, k]
             if max(low, lower[column]) > min(high, upper[column]):
                 return -1
-            gained |= _narrow(column, min(low, HUGE / 2), max(high, -HUGE / 2), box, 0.0)
+            gained |= _narrow(
+                column, min(low, HUGE_BOUND / 2), max(high, -HUGE_BOUND / 2), box, 0.0
+            )
             if lower[column] > upper[column]:
                 return -1
     return int(gained)
@@ -149,7 +141,7 @@ def _side(indices: Indices, data: Vector, sign: float, rhs: float, box: Any) -> 
             unbounded += 1
         else:
             most, size = most + term, size + abs(term)
-    spare = most - rhs + (SLACK + (indices.size + 4) * EPSILON) * size
+    spare = most - rhs + (PROPAGATION_SLACK + (indices.size + 4) * EPSILON) * size
     if unbounded == 0 and spare < 0.0:
         return -1
     gained = False
@@ -190,21 +182,21 @@ def _product(w: int, x: int, y: int, box: Any) -> bool:
 def _narrow(column: int, low: float, high: float, box: Any, error: float) -> bool:
     """Intersect a column's range with [low, high], widened by a share. True if it gained much."""
     lower, upper, integer = box
-    low = low - error * abs(low) if abs(low) < HUGE else -np.inf
-    high = high + error * abs(high) if abs(high) < HUGE else np.inf
-    if low != 0.0 and abs(low) < TINY:
-        low = 0.0 if low > 0.0 else -TINY
-    if high != 0.0 and abs(high) < TINY:
-        high = 0.0 if high < 0.0 else TINY
+    low = low - error * abs(low) if abs(low) < HUGE_BOUND else -np.inf
+    high = high + error * abs(high) if abs(high) < HUGE_BOUND else np.inf
+    if low != 0.0 and abs(low) < TINY_BOUND:
+        low = 0.0 if low > 0.0 else -TINY_BOUND
+    if high != 0.0 and abs(high) < TINY_BOUND:
+        high = 0.0 if high < 0.0 else TINY_BOUND
     if integer[column]:
         low, high = _whole_above(low), -_whole_above(-high)
     low, high = max(low, lower[column]), min(high, upper[column])
     before = upper[column] - lower[column]
     changed = low > lower[column] or high < upper[column]
     lower[column], upper[column] = low, high
-    return changed and (math.isinf(before) or high - low < (1.0 - WORTHWHILE) * before)
+    return changed and (math.isinf(before) or high - low < (1.0 - PROPAGATION_GAIN) * before)
 
 
 @lean_inner
 def _whole_above(bound: float) -> float:
-    return float(math.ceil(bound - WHOLE)) if abs(bound) < HUGE else bound
+    return float(math.ceil(bound - WHOLE_BOUND)) if abs(bound) < HUGE_BOUND else bound

@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 from bilinsoc.lp.backends.conic import solve_conic
-from bilinsoc.lp.backends.conic_solvers import Settings
+from bilinsoc.lp.backends.conic_solvers import ConicOptions
 from bilinsoc.lp.backends.cvxpy_program import solve_through_cvxpy
 from bilinsoc.lp.program import Program
 from bilinsoc.lp.safe.farkas import proves_infeasible
@@ -80,9 +80,9 @@ def test_unboundedness_comes_with_a_ray(solver):
 def test_scs_resumes_from_an_answer_and_keeps_an_iteration_limit():
     program, _ = conic_program(1)
     cold = solve_conic(program, "SCS", Deadline())
-    warm = solve_conic(program, "SCS", Deadline(), Settings(accuracy=1e-5, start=cold))
+    warm = solve_conic(program, "SCS", Deadline(), ConicOptions(accuracy=1e-5, start=cold))
     assert warm.iterations <= 25 < cold.iterations and 0 < warm.work < cold.work
-    short = solve_conic(program, "SCS", Deadline(), Settings(iterations=20))
+    short = solve_conic(program, "SCS", Deadline(), ConicOptions(iterations=20))
     assert short.iterations <= 20
     bound = safe_bound(program, short.row_duals, short.cone_duals).value
     assert -np.inf < bound <= program.cost @ cold.values + program.constant + 1e-5
@@ -109,6 +109,6 @@ def test_ctrl_c_ends_a_solve_that_would_not_end_by_itself(solver, capfd):
     deadline, ctrl_c = Deadline(), threading.Timer(0.05, signal.raise_signal, [signal.SIGINT])
     with deadline.catching_ctrl_c():
         ctrl_c.start()
-        answer = solve_conic(program, solver, deadline, Settings(1e-300, iterations=10**9))
+        answer = solve_conic(program, solver, deadline, ConicOptions(1e-300, iterations=10**9))
         ctrl_c.join()
     assert answer.status == "interrupted" and capfd.readouterr() == ("", "")

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 
 import bilinsoc as bs
 from bilinsoc.lp.backends.conic import solve_conic
-from bilinsoc.lp.backends.conic_solvers import Settings
+from bilinsoc.lp.backends.conic_solvers import ConicOptions
 from bilinsoc.lp.program import Program
 from bilinsoc.lp.safe.outer import tangents
 from bilinsoc.model.cones import Cones
@@ -35,7 +35,7 @@ def least_at(model, point):
         row_upper=model.row_upper,
         cones=model.cones,
     )
-    answer = solve_conic(program, "CLARABEL", Deadline(), Settings(accuracy=1e-11))
+    answer = solve_conic(program, "CLARABEL", Deadline(), ConicOptions(accuracy=1e-11))
     if (
         answer.status == "infeasible"
         or program.cones.violations(answer.values).max(initial=0) > 1e-5

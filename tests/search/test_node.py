@@ -8,7 +8,7 @@ import pytest
 
 from bilinsoc.cuts.interface import Purpose
 from bilinsoc.forms.choice import Needs
-from bilinsoc.forms.form import Candidates
+from bilinsoc.forms.form import BranchingCandidates
 from bilinsoc.lp.program import Effort
 from bilinsoc.presolve.presolved import presolve
 from bilinsoc.relaxation.formulation import formulate
@@ -117,7 +117,9 @@ def test_pseudocosts_scale_the_error_by_the_rate_seen():
     for number, gain in ((0, 10.0), (1, 1.0)):
         for side in (0, 1):
             pseudocosts.learn(Branch((), (0, 0), (1.0, 1.0), number), side, gain)
-    good, poor, unseen = pseudocosts.expected_gains(Candidates(np.arange(3), np.ones((2, 3))))[0]
+    good, poor, unseen = pseudocosts.expected_gains(
+        BranchingCandidates(np.arange(3), np.ones((2, 3)))
+    )[0]
     assert good > unseen == pytest.approx(5.5) and poor < unseen
     assert not pseudocosts.is_reliable(np.arange(3)).any()
 

@@ -9,14 +9,7 @@ from bilinsoc.cuts.interface import Family, Point, Role, Separation, Separator
 from bilinsoc.cuts.separable_rows import MAX_COEFFICIENT, separable_rows
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.model.arrays import Vector
-
-# Rows of up to this many terms are searched in full, which takes about a millisecond.
-EXACT_TERMS = 12
-
-# A longer row tries this many anchors, each for this many evaluations of a term. That holds a
-# row of any length to a few milliseconds.
-ANCHORS = 12
-WORK_PER_ANCHOR = 20_000
+from bilinsoc.settings import SETTINGS
 
 
 def cover_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
@@ -53,17 +46,19 @@ def violated_partitions(
     # Fresh copies are writable and contiguous, so that one compiled signature serves every caller.
     row = kernels.Row(a.copy(), float(d), float(noise), x.copy(), y.copy(), steepest, per_slope)
     labels = np.empty(a.size, dtype=np.int64)
-    count = a.size if a.size <= EXACT_TERMS else ANCHORS
+    count = a.size if a.size <= SETTINGS.cuts.cover_exact_terms else SETTINGS.cuts.cover_anchors
     table, slacks = np.zeros((count, a.size), dtype=np.int64), np.full(count, np.inf)
-    if a.size <= EXACT_TERMS:
+    if a.size <= SETTINGS.cuts.cover_exact_terms:
         kernels.search_all(row, labels, table, slacks)
     else:
         products = x * y
         order = np.argsort(-np.where(a > 0, products, 1 - products), kind="stable")
         # A term makes a good anchor if it is large and its product is fractional.
         ranked = np.lexsort((-a, -a * (np.sqrt(products) - products)))
-        for k, anchor in enumerate(ranked[a[ranked] > 0][:ANCHORS].tolist()):
-            slacks[k] = kernels.search_near(row, anchor, order, WORK_PER_ANCHOR, labels, table[k])
+        for k, anchor in enumerate(ranked[a[ranked] > 0][: SETTINGS.cuts.cover_anchors].tolist()):
+            slacks[k] = kernels.search_near(
+                row, anchor, order, SETTINGS.cuts.cover_evaluations, labels, table[k]
+            )
     return [table[k].tolist() for k in np.argsort(slacks, kind="stable") if slacks[k] < 0]
 
 

@@ -6,15 +6,14 @@ use only what Numba supports, and this module does not import it.
 
 import math
 
+from bilinsoc.tolerances import COVER_TIE
+
 # The part of the partition that a term belongs to: J₀, J₁ or the cover I.
 AT_ZERO, AT_ONE, IN_COVER = 0, 1, 2
 
 # What keeps a partition from yielding a minimal cover, in the order that Algorithm 2 tests it.
 NO_DEFECT, NOTHING_TO_COVER, NOT_A_COVER, NOT_MINIMAL = 0, 1, 2, 3
 
-# A member of the cover within this fraction above Δ is tied with Δ. Since l₊·Δ grows like
-# √(a/(a − Δ)), this keeps l₊·Δ at about 1,000 or less.
-NEAR_TIE = 1e-6
 
 # Coefficients on (x, y, min(x, y), √(xy), 1). `ABSENT` is never the least piece: it pads each
 # term to four pieces, because compiled code needs one return type.
@@ -35,7 +34,7 @@ def defect(to_cover: float, delta: float, smallest: float, noise: float) -> int:
 
 def is_tied(a: float, delta: float, noise: float) -> bool:
     """Whether a member of the cover is to be lowered to Δ."""
-    return a - delta <= max(NEAR_TIE * delta, noise)
+    return a - delta <= max(COVER_TIE * delta, noise)
 
 
 def upper_slope(delta: float, a_i0: float) -> float:

@@ -13,15 +13,12 @@ from bilinsoc.cuts.cover.formulas import (
     NOTHING_TO_COVER,
     defect,
 )
-
-# Sums that differ by less than this fraction of the row's size are taken to be equal. It is far
-# above the rounding in a row's data, which would otherwise both hide covers and invent them.
-RESOLUTION = 1e-12
+from bilinsoc.tolerances import COVER_RESOLUTION
 
 
 def row_noise(a: Sequence[float], d: float) -> float:
     """The largest difference between sums of this row that counts as none."""
-    return RESOLUTION * (sum(map(abs, a)) + abs(d))
+    return COVER_RESOLUTION * (sum(map(abs, a)) + abs(d))
 
 
 def measure(a: Sequence[float], d: float, labels: Sequence[int]) -> tuple[float, float, float]:

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilinsoc.cuts.hull.sums import CANCELLED, walk_rows
-from bilinsoc.cuts.interface import AT_BOUND
+from bilinsoc.cuts.hull.sums import walk_rows
 from bilinsoc.forms.unit_box import COLUMN, LINEAR
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector, power_of_two
+from bilinsoc.tolerances import AT_BOUND, CANCELLED_TERM
 
 # A row is nearly tight if its slack is below this share of its fractional columns' weight.
 TIGHT = 0.2
@@ -52,7 +52,9 @@ class Aggregation:
         merged.sum_duplicates()
         sums = LinearCuts.of(merged, sums.rhs)
         sizes = np.abs(sums.data)
-        cancelled = sizes < CANCELLED * np.maximum.reduceat(sizes, sums.starts[:-1])[sums.owners]
+        cancelled = (
+            sizes < CANCELLED_TERM * np.maximum.reduceat(sizes, sums.starts[:-1])[sums.owners]
+        )
         reach = _totals(chosen, np.abs(chosen.data) * self.ranges[chosen.indices])
         error = 2 * (np.diff(chosen.starts) + 4) * EPSILON * reach
         error += 2 * _totals(sums, sizes * cancelled)

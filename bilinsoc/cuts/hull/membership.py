@@ -5,10 +5,10 @@ import numpy as np
 from bilinsoc.cuts.hull.oracle import Records
 from bilinsoc.cuts.hull.separation import Master, separate
 from bilinsoc.cuts.hull.terms import TERM
-from bilinsoc.cuts.interface import MIN_VIOLATION
 from bilinsoc.forms.unit_box import PRODUCT
 from bilinsoc.model.arrays import Vector
 from bilinsoc.runtime.kernel import kernel
+from bilinsoc.tolerances import MIN_VIOLATION
 
 
 def in_hull(a: Vector, d: float, x: Vector, y: Vector) -> bool:

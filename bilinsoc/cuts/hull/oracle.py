@@ -20,6 +20,7 @@ from bilinsoc.cuts.hull.terms import (
 )
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.runtime.kernel import inner
+from bilinsoc.tolerances import HULL_TIE
 
 MOVE = np.dtype(
     [("rank", np.int64), ("corner", np.int64), ("gain", np.float64), ("cost", np.float64)]
@@ -40,9 +41,6 @@ LEVEL = np.dtype(
 
 Records = Any  # an array of TERM, MOVE or LEVEL
 
-# A subtree that can gain no more than this share of the prices is closed at its bound. Near a
-# facet many points tie, and the search would otherwise visit them all.
-TIE = 1e-10
 
 # A search that has found a point which is cheap enough looks at this many nodes at most.
 GLANCE = 4
@@ -84,7 +82,7 @@ def minimise(
         return base_cost - error, base_cost, 1
     ranked = _rank(terms, order)
     listed = _list_moves(terms, order, ranked, moves)
-    limits = (TIE * price_size, node_limit, enough - base_cost)
+    limits = (HULL_TIE * price_size, node_limit, enough - base_cost)
     bound, best, nodes = _search(terms, order[:ranked], moves[:listed], stack, need, limits, point)
     return base_cost + bound - error, base_cost + best, nodes
 

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from bilinsoc.cuts.hull.one_row import Room, row_cut
 from bilinsoc.cuts.hull.oracle import Records
-from bilinsoc.cuts.hull.pooling import Room, row_cut
-from bilinsoc.cuts.interface import AT_BOUND
 from bilinsoc.forms.unit_box import PRODUCT
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.runtime.kernel import inner, kernel
+from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import AT_BOUND
 
 # The point is moved this share of the way to the middle of the box before it is separated. Among
 # the many cuts that are deepest at a point on a face, that selects one that is also strong off
@@ -21,9 +22,6 @@ NUDGE = 1e-3
 # A row that has given no cut in more than PATIENCE tries running sits out one turn for each
 # further miss, and at most LONGEST_REST.
 PATIENCE, LONGEST_REST = 4, 8
-
-# Rows go to the kernel in batches, between which the deadline is asked.
-BATCH = 512
 
 
 class RowSeparator:
@@ -40,12 +38,12 @@ class RowSeparator:
         """At most one cut for each row. A cut may list a column twice."""
         starts, rhs = np.zeros(len(rows) + 1, np.int64), np.full(len(rows), -np.inf)
         indices, data = np.empty(3 * rows.data.size, np.int64), np.empty(3 * rows.data.size)
-        for first in range(0, len(rows), BATCH):
+        for first in range(0, len(rows), SETTINGS.cuts.hull_batch):
             if deadline.passed:
                 break
             _separate_rows(
                 (rows.starts, rows.indices, rows.data, rows.rhs),
-                (first, min(first + BATCH, len(rows))),
+                (first, min(first + SETTINGS.cuts.hull_batch, len(rows))),
                 columns,
                 self.fill,
                 (self.misses, self.rests),

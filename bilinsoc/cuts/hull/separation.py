@@ -14,13 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bilinsoc.cuts.hull.oracle import Records, minimise, workspace
-from bilinsoc.cuts.interface import MIN_VIOLATION
 from bilinsoc.forms.unit_box import CURVED
 from bilinsoc.model.arrays import Indices, Mask, Vector
 from bilinsoc.runtime.kernel import inner
-
-# The master's tolerance, for weights of at most 1: on reduced costs, and on pivots.
-TOLERANCE = 1e-9
+from bilinsoc.tolerances import HULL_MASTER_ACCURACY, MIN_VIOLATION
 
 # Work limits for one row: pivots for each coordinate, nodes in one call of the oracle, and nodes
 # in all. Rows of the paper's instances stay well inside them.
@@ -81,14 +78,14 @@ def separate(
         if distance <= max(MIN_VIOLATION, best_depth * (1.0 + precision)) or nodes > ROW_NODES:
             break
         reduced_cost = _price_deviations(axes, one_sided, weights, duals, inverse, column)
-        if reduced_cost >= -TOLERANCE:
+        if reduced_cost >= -HULL_MASTER_ACCURACY:
             at_target = 0.0
             for k in range(size):
                 size_of_price = -duals[k] if one_sided[k] else abs(duals[k])
-                prices[axes[k]] = -duals[k] if size_of_price > TOLERANCE else 0.0
+                prices[axes[k]] = -duals[k] if size_of_price > HULL_MASTER_ACCURACY else 0.0
                 at_target += prices[axes[k]] * target[axes[k]]
             _set_prices(terms, prices)
-            enough = duals[size] - 100 * TOLERANCE
+            enough = duals[size] - 100 * HULL_MASTER_ACCURACY
             bound, found, visited = minimise(terms, rhs, ORACLE_NODES, enough, point, scratch)
             nodes += visited
             if best_depth < bound - at_target < np.inf:
@@ -96,7 +93,7 @@ def separate(
                 for k in range(size):
                     best[axes[k]] = prices[axes[k]]
             reduced_cost = found - duals[size]
-            if reduced_cost >= -TOLERANCE:
+            if reduced_cost >= -HULL_MASTER_ACCURACY:
                 break
             _express(axes, point, inverse, column)
         step = _pivot(inverse, values, duals, column, reduced_cost)
@@ -192,9 +189,9 @@ def _pivot(
     count = column.size
     longest = np.inf
     for row in range(count):
-        if column[row] > TOLERANCE:
-            longest = min(longest, (values[row] + TOLERANCE * 1e-3) / column[row])
-    leaving, pivot = -1, TOLERANCE
+        if column[row] > HULL_MASTER_ACCURACY:
+            longest = min(longest, (values[row] + HULL_MASTER_ACCURACY * 1e-3) / column[row])
+    leaving, pivot = -1, HULL_MASTER_ACCURACY
     for row in range(count):  # Harris's rule: the largest pivot among the near ties
         if column[row] > pivot and values[row] <= longest * column[row]:
             leaving, pivot = row, column[row]

@@ -13,14 +13,12 @@ from bilinsoc.cuts.interface import Family, Point, Purpose, Role, Separation, Se
 from bilinsoc.forms.form import Form
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import Vector
+from bilinsoc.settings import SETTINGS
 
 # The terms that a row, and a sum of rows, keeps unpooled, as (fill, most). Filling further gave no
 # stronger bound, except on the ties of a model with a few short rows, which are kept whole.
 ROW_TERMS, SUM_TERMS, WHOLE_ROW = (8, 14), (8, 8), (14, 14)
 FEW_SIDES = 4
-
-# Such a model also separates the mean of this many points.
-RECENT = 8
 
 
 def hull_separator(form: Form, rng: np.random.Generator) -> Separator:
@@ -44,12 +42,12 @@ def _with_mean_point(separate: Callable[[Point], LinearCuts]) -> Callable[[Point
     Where terms tie, the LP moves from one vertex to the next of equal cost, and each has cuts of
     its own. A cut that removes their mean often removes them all.
     """
-    recent: deque[Vector] = deque(maxlen=RECENT)
+    recent: deque[Vector] = deque(maxlen=SETTINGS.cuts.hull_recent_points)
 
     def separate_both(point: Point) -> LinearCuts:
         recent.append(point.values)
         own = separate(point)
-        if len(recent) < RECENT or not len(own):
+        if len(recent) < SETTINGS.cuts.hull_recent_points or not len(own):
             return own
         more = separate(replace(point, values=np.mean(recent, axis=0)))
         violated = np.flatnonzero(more.slack(point.values) < 0.0)

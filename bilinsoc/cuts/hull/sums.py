@@ -13,6 +13,7 @@ import numpy as np
 
 from bilinsoc.model.arrays import Indices, Vector
 from bilinsoc.runtime.kernel import inner, kernel
+from bilinsoc.tolerances import CANCELLED_TERM
 
 # A multiplier beyond this factor from 1 would drown one row in the other's rounding.
 STEEPEST = 1e3
@@ -23,9 +24,6 @@ CHOICES = 16
 # A walk adds at most so many rows. It keeps the sums with at most so many fractional columns, and
 # gives up at twice that: wider sums are seldom violated.
 STEPS, WIDTH = 5, 10
-
-# A smaller coefficient has cancelled.
-CANCELLED = 1e-9
 
 
 @kernel
@@ -63,7 +61,7 @@ def walk_rows(
             length = _add(by_row, row, factor, total, seen, support, length)
             fractional = 0
             for column in support[:length]:
-                fractional += abs(total[column]) > CANCELLED
+                fractional += abs(total[column]) > CANCELLED_TERM
             if fractional > 2 * WIDTH:
                 break
             if fractional > WIDTH:
@@ -105,7 +103,7 @@ def _next_row(
 ) -> tuple[int, float]:
     """The row and multiplier that best cancel the heaviest column that can be; row −1 if none."""
     starts, rows, data = by_column
-    best, best_factor, heaviest = -1, 0.0, CANCELLED
+    best, best_factor, heaviest = -1, 0.0, CANCELLED_TERM
     for column in support:
         weight = abs(total[column]) * depth[column] * noise[column]
         if weight <= heaviest:

@@ -4,9 +4,10 @@ import numpy as np
 
 from bilinsoc.cuts.interface import Point, sides_of
 from bilinsoc.forms.form import Form
-from bilinsoc.forms.unit_box import NARROW, UnitBox
+from bilinsoc.forms.unit_box import UnitBox
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON
+from bilinsoc.tolerances import FIXED_RANGE
 
 
 class Sides:
@@ -56,7 +57,7 @@ class Sides:
             leaning = self.leaning_data * box.lean.ravel()[self.leaning]
             rates = rates + np.bincount(self.leant_on, leaning, rates.size)
             sizes += np.bincount(self.leant_on, np.abs(leaning), rates.size) * widths
-        data, narrow = rates * widths, widths <= NARROW
+        data, narrow = rates * widths, widths <= FIXED_RANGE
         moved += np.maximum(data, 0.0) * narrow
         data[narrow] = 0.0
         if open_ended.any():

@@ -13,9 +13,7 @@ from bilinsoc.cuts.rlt.multipliers import multipliers
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.model.arrays import EPSILON, Indices, Mask, Vector, entry_rows
 from bilinsoc.settings import SETTINGS
-
-# A row with sides this close counts as an equation. Presolve widens some on a wide box.
-NEARLY_EQUAL = 1e-7
+from bilinsoc.tolerances import NEARLY_EQUAL
 
 
 class RltEquations:

@@ -11,22 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from bilinsoc.cuts.interface import (
-    MIN_VIOLATION,
-    Family,
-    Point,
-    Purpose,
-    Role,
-    Separation,
-    Separator,
-    sides_of,
-)
+from bilinsoc.cuts.interface import Family, Point, Purpose, Role, Separation, Separator, sides_of
 from bilinsoc.cuts.rlt.multipliers import multipliers
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.runtime.kernel import lean_kernel
 from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import MIN_VIOLATION
 
 # The work of reading one term.
 TERM_WORK = 0.5

@@ -16,9 +16,7 @@ from bilinsoc.cuts.sdp.frame import Frame
 from bilinsoc.cuts.triangle import SIGNS
 from bilinsoc.lp.program import Program
 from bilinsoc.model.arrays import EPSILON, EQUAL, Indices, Mask, Vector, entry_rows, normalised
-
-# At most this many sides of rows are multiplied, the shortest first, into this many terms in all.
-MOST_SIDES, MOST_TERMS = 1_000, 2_000_000
+from bilinsoc.settings import SETTINGS
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +127,7 @@ def _linear_rows(frame: Frame, program: Program) -> tuple[_Affine, _Affine]:
     constant, both = np.concatenate(constants), sp.vstack([kept, -kept], format="csr")
     binds = np.tile(linear & ~is_equation, 2) & (constant < abs(both).sum(axis=1))
     ids = np.flatnonzero(binds)
-    ids = np.sort(ids[np.argsort(length[ids % count], kind="stable")[:MOST_SIDES]])
+    ids = np.sort(ids[np.argsort(length[ids % count], kind="stable")[: SETTINGS.cuts.sdp_sides]])
     sides = sp.hstack([both[ids], sp.csr_array(constant[ids, None])], format="csr")
 
     equal = np.flatnonzero(is_equation)
@@ -153,7 +151,7 @@ def _partners(frame: Frame, left: sp.csr_array, right: sp.csr_array) -> tuple[In
     first, second = met.row[whole].astype(np.int64), met.col[whole].astype(np.int64)
     terms = (lengths[0][first] + 1) * (lengths[1][second] + 1)
     order = np.lexsort((second, first, terms))
-    order = order[np.cumsum(terms[order]) <= MOST_TERMS]
+    order = order[np.cumsum(terms[order]) <= SETTINGS.cuts.sdp_terms]
     return first[order], second[order]
 
 

@@ -19,6 +19,7 @@ from bilinsoc.lp.safe.dual_cones import into_dual_cones, planes, squares, triang
 from bilinsoc.lp.safe.safe_bound import SafeBound, safe_bound
 from bilinsoc.model.arrays import EPSILON, Indices, Vector, entry_rows, row_sizes
 from bilinsoc.model.cones import matrix_order, symmetric
+from bilinsoc.tolerances import FAINT_SDP_CUT, TINY_CUT_TERM
 
 # A matrix of at most this order, all of whose products the form has, gives a cut for each
 # eigenvector. Those of a larger one would make the LP dense.
@@ -27,12 +28,6 @@ SPLIT = 13
 # Beyond this many cuts times columns, each component's cuts are summed. The simplex method would
 # take longer to find their duals again than the SDP took.
 CROWDED = 400_000
-
-# A cut whose part in the bound is below this share of the largest part is a solver's noise.
-FAINT = 1e-9
-
-# A coefficient below this share of its cut's largest is dropped, and paid for.
-TINY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,13 +133,13 @@ def _summed(rows: sp.csr_array, linked_from: int) -> sp.csr_array:
     members = sp.csr_array((np.ones(groups.size), (groups, np.arange(groups.size))))
     sizes = members @ abs(rows).sum(axis=1)
     sums = _loosened(members @ rows, (np.bincount(groups) + 2) * EPSILON * sizes)
-    return sums[np.flatnonzero(sizes > FAINT * sizes.max())]
+    return sums[np.flatnonzero(sizes > FAINT_SDP_CUT * sizes.max())]
 
 
 def _paid(frame: Frame, rows: sp.csr_array) -> sp.csr_array:
     """The rows without added products or tiny entries, each replaced by the most that it can be."""
     size, owner, columns = frame.form.cost.size, entry_rows(rows), rows.indices
-    tiny = np.abs(rows.data) < TINY * row_sizes(rows[:, :size])[owner]
+    tiny = np.abs(rows.data) < TINY_CUT_TERM * row_sizes(rows[:, :size])[owner]
     dropped = ((columns >= size) | tiny) & (columns < frame.width - 1)
     most = dropped * np.maximum(rows.data * frame.lower[columns], rows.data * frame.upper[columns])
     paid = np.bincount(owner, most, rows.shape[0]) * (1 + (np.diff(rows.indptr) + 2) * EPSILON)

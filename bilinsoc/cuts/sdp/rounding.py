@@ -9,15 +9,8 @@ import numpy as np
 from bilinsoc.cuts.sdp.frame import Frame
 from bilinsoc.cuts.sdp.warm_start import Iterate
 from bilinsoc.model.arrays import Vector
-
-# So many hyperplanes are drawn, and the best few of them are kept.
-DRAWN, KEPT = 100, 3
-
-# Fewer are drawn if their columns would take more numbers than this.
-MOST_VALUES = 4_000_000
-
-# A variance below this share of the largest is the solver's noise.
-FLAT = 1e-6
+from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import FLAT_VARIANCE
 
 
 def rounded(iterate: Iterate, rng: np.random.Generator) -> list[Vector]:
@@ -28,7 +21,12 @@ def rounded(iterate: Iterate, rng: np.random.Generator) -> list[Vector]:
     row_duals = iterate.answer.row_duals[: program.row_lower.size]
     n, values = frame.centre.size, np.clip(np.append(values, 1.0), frame.lower, frame.upper)
     inside = frame.members
-    normal = _normal_vectors(frame, values, min(DRAWN, MOST_VALUES // frame.width), rng)
+    normal = _normal_vectors(
+        frame,
+        values,
+        min(SETTINGS.cuts.sdp_hyperplanes, SETTINGS.cuts.sdp_rounding_values // frame.width),
+        rng,
+    )
     signs = np.where(normal[inside] * normal[n] < 0, -1.0, 1.0)
     t = np.tile(np.append(values[:n], 1.0)[:, None], normal.shape[1] + 1)
     t[inside, 1:] = signs * np.sqrt(values[frame.column(inside, inside), None])
@@ -40,7 +38,7 @@ def rounded(iterate: Iterate, rng: np.random.Generator) -> list[Vector]:
         program.row_lower[:, None] - activity, activity - program.row_upper[:, None]
     )
     merit = program.cost @ points[:-1] + np.abs(row_duals) @ np.maximum(missed, 0.0)
-    distinct = np.unique(merit[2:], return_index=True)[1][:KEPT]
+    distinct = np.unique(merit[2:], return_index=True)[1][: SETTINGS.cuts.sdp_guesses]
     chosen = np.append([0, 1], 2 + distinct)
     chosen = chosen[np.unique(merit[chosen], return_index=True)[1]]
     return [frame.form_values(points[:, k]) for k in chosen]
@@ -60,7 +58,7 @@ def _normal_vectors(frame: Frame, values: Vector, draws: int, rng: np.random.Gen
         if not new.size:
             continue
         across = matrix[np.ix_(old, new)]
-        slopes = np.linalg.lstsq(matrix[np.ix_(old, old)], across, rcond=FLAT)[0]
+        slopes = np.linalg.lstsq(matrix[np.ix_(old, old)], across, rcond=FLAT_VARIANCE)[0]
         variances, axes = np.linalg.eigh(matrix[np.ix_(new, new)] - across.T @ slopes)
         noise = rng.standard_normal((new.size, draws + 1))
         noise[:, 0] = np.arange(new.size) == new.size - 1

@@ -8,26 +8,20 @@ import numpy as np
 from bilinsoc.cuts.sdp.certificate import Certificate, certificate
 from bilinsoc.cuts.sdp.moments import MomentProgram
 from bilinsoc.cuts.sdp.warm_start import Iterate
-from bilinsoc.cuts.sdp.work import LARGE, SMALL, clarabel_work
+from bilinsoc.cuts.sdp.work import clarabel_work
 from bilinsoc.lp.backends.conic import solve_conic
-from bilinsoc.lp.backends.conic_solvers import Settings
+from bilinsoc.lp.backends.conic_solvers import ConicOptions
 from bilinsoc.lp.program import Answer, Effort, Program
 from bilinsoc.lp.safe.farkas import proves_infeasible
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.status import Status
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import SDP_ACCURACY
 
 # A candidate enters if the solution lies this far outside it, and leaves if this far inside.
 VIOLATED, SLACK = 1e-5, 1e-3
 
-# At most this many enter in a round, for each factor.
-ENTERING = 15
-
-# SCS takes few steps a round while more candidates wait than may enter, and then more.
-FEW_STEPS, MORE_STEPS = 50, 150
-
-# SCS's accuracy. It is seldom reached, but gaps of 1e-4 must close.
-ACCURACY = 1e-7
 
 # Progress is measured over this many rounds, or over one once the solve has nearly settled.
 WINDOW = {"SCS": 4, "CLARABEL": 2}
@@ -68,7 +62,7 @@ class Aim:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SdpResult:
     """The best certificate, the bound that it should give, and the iterate behind it.
 
     A proof of infeasibility has an infinite `estimate`, and no iterate.
@@ -86,7 +80,7 @@ def solve_in_rounds(
     effort: Effort,
     deadline: Deadline,
     earlier: Iterate | None = None,
-) -> Outcome:
+) -> SdpResult:
     """Solve until the aim is met, progress stalls, or `work` is spent.
 
     Small matrices go to Clarabel. Others go to SCS, whose rounds are far cheaper; but it fails on
@@ -94,11 +88,14 @@ def solve_in_rounds(
     """
     orders, limit = [len(layout) for layout in sdp.frame.layouts], effort.work + work
     start = Iterate.cold(sdp) if earlier is None else earlier.moved_to(sdp)
-    if max(orders) <= SMALL and clarabel_work(orders) <= work:
+    if max(orders) <= SETTINGS.cuts.sdp_small_order and clarabel_work(orders) <= work:
         best = _rounds(start, "CLARABEL", aim, limit, effort, deadline)
         return best if best.certificate else _rounds(start, "SCS", aim, limit, effort, deadline)
     best = _rounds(start, "SCS", aim, limit, effort, deadline)
-    affordable = max(orders) <= LARGE and effort.work + clarabel_work(orders) <= limit
+    affordable = (
+        max(orders) <= SETTINGS.cuts.sdp_large_order
+        and effort.work + clarabel_work(orders) <= limit
+    )
     if affordable and _has_failed(best, aim):
         second = _rounds(best.iterate or start, "CLARABEL", aim, limit, effort, deadline)
         return second if second.estimate > best.estimate else best
@@ -107,12 +104,12 @@ def solve_in_rounds(
 
 def _rounds(
     iterate: Iterate, solver: str, aim: Aim, limit: float, effort: Effort, deadline: Deadline
-) -> Outcome:
-    sdp, best, estimates, steps = iterate.sdp, Outcome(), [], FEW_STEPS
-    most = ENTERING * sdp.frame.members.size
+) -> SdpResult:
+    sdp, best, estimates, steps = iterate.sdp, SdpResult(), [], SETTINGS.cuts.sdp_few_steps
+    most = SETTINGS.cuts.sdp_entering * sdp.frame.members.size
     while not deadline.passed and effort.work < limit:
         program = sdp.with_candidates(iterate.chosen)
-        settings = Settings(ACCURACY, steps, iterate.answer) if solver == "SCS" else None
+        settings = ConicOptions(SDP_ACCURACY, steps, iterate.answer) if solver == "SCS" else None
         answer = solve_conic(_unboxed(sdp, program), solver, deadline, settings)
         effort.count(answer)
         effort.work += sdp.round_work
@@ -132,23 +129,23 @@ def _rounds(
         enough = worthwhile if violated else LAST_STEPS * worthwhile
         if len(estimates) > window and estimates[-1] - estimates[-1 - window] <= enough:
             break
-        steps = FEW_STEPS if violated > most else MORE_STEPS
+        steps = SETTINGS.cuts.sdp_few_steps if violated > most else SETTINGS.cuts.sdp_more_steps
     return best
 
 
-def _checked(iterate: Iterate, program: Program) -> Outcome:
+def _checked(iterate: Iterate, program: Program) -> SdpResult:
     """What the iterate's duals prove, whatever the solver says of them."""
     answer = iterate.answer
     if answer.row_duals is None or answer.cone_duals is None:
-        return Outcome()
+        return SdpResult()
     parts = iterate.sdp, iterate.chosen
     if answer.status == Status.INFEASIBLE or answer.values is None:
         program = replace(program, cost=np.zeros_like(program.cost), constant=0.0)
         proof = certificate(*parts, program, answer.row_duals, answer.cone_duals)
         is_proved = proves_infeasible(program, proof.row_duals, proof.cone_duals)
-        return Outcome(math.inf, proof) if is_proved else Outcome()
+        return SdpResult(math.inf, proof) if is_proved else SdpResult()
     found = certificate(*parts, program, answer.row_duals, answer.cone_duals)
-    return Outcome(found.estimate(answer.values), found, iterate)
+    return SdpResult(found.estimate(answer.values), found, iterate)
 
 
 def _exchanged(iterate: Iterate, values: Vector, most: int, exact: bool) -> tuple[Iterate, int]:
@@ -170,7 +167,7 @@ def _exchanged(iterate: Iterate, values: Vector, most: int, exact: bool) -> tupl
     return Iterate(sdp, np.append(chosen[stays], entering), answer), violated.size
 
 
-def _has_failed(outcome: Outcome, aim: Aim) -> bool:
+def _has_failed(outcome: SdpResult, aim: Aim) -> bool:
     if outcome.estimate >= aim.cutoff:
         return False
     if outcome.iterate is None or outcome.iterate.answer.values is None:

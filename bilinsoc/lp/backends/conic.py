@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.errors import SolverUnavailableError
-from bilinsoc.lp.backends.conic_solvers import Settings, run_clarabel, run_scs
+from bilinsoc.lp.backends.conic_solvers import ConicOptions, run_clarabel, run_scs
 from bilinsoc.lp.backends.standard_form import standard_form
 from bilinsoc.lp.program import Answer, Program
 from bilinsoc.lp.safe.farkas import proves_infeasible
@@ -50,7 +50,7 @@ def solve_conic(
     program: Program,
     solver: str,
     deadline: Deadline,
-    settings: Settings | None = None,
+    settings: ConicOptions | None = None,
     hessian: sp.csr_array | None = None,
 ) -> Answer:
     """Solve a program with the named solver, and check what it claims.
@@ -77,7 +77,7 @@ def solve_conic(
         form = standard_form(
             program, by_columns=solver == "CLARABEL", rescaled=rescaled, hessian=hessian
         )
-        iterate = DIRECT[solver](form, settings or Settings(), deadline)
+        iterate = DIRECT[solver](form, settings or ConicOptions(), deadline)
         answer = form.answer(iterate, time.perf_counter() - started)
         answer, stands = _judged(program, answer, hessian)
         doubtful = iterate.stalled or (not rescaled and _passes_far_side(program, answer))

@@ -22,7 +22,7 @@ from bilinsoc.tolerances import SCS_ACCURACY
 
 
 @dataclass(frozen=True)
-class Settings:
+class ConicOptions:
     """`accuracy` and `iterations` replace the solver's defaults. Only SCS can use a `start`.
 
     A solve that ends at its iteration limit is OK: its duals give a safe bound like any others.
@@ -55,13 +55,13 @@ _SCS_SOLVED, _SCS_INTERRUPTED = 1, -5
 _SCS_UNFINISHED = (2, -6, -7)  # its guesses when the iterations run out
 
 
-def run_clarabel(form: StandardForm, settings: Settings, deadline: Deadline) -> Iterate:
+def run_clarabel(form: StandardForm, settings: ConicOptions, deadline: Deadline) -> Iterate:
     stop = threading.Event()
     iterate = interruptibly(lambda: _clarabel(form, settings, deadline, stop), deadline, stop.set)
     return iterate or Iterate(deadline.status)
 
 
-def run_scs(form: StandardForm, settings: Settings, deadline: Deadline) -> Iterate:
+def run_scs(form: StandardForm, settings: ConicOptions, deadline: Deadline) -> Iterate:
     import scs  # slow to import, and seldom needed
 
     cones, stop, latest = _scs_cones(form), threading.Event(), Iterate(Status.TIME_LIMIT)
@@ -106,7 +106,7 @@ def run_scs(form: StandardForm, settings: Settings, deadline: Deadline) -> Itera
 
 
 def _clarabel(
-    form: StandardForm, settings: Settings, deadline: Deadline, stop: threading.Event
+    form: StandardForm, settings: ConicOptions, deadline: Deadline, stop: threading.Event
 ) -> Iterate:
     options = clarabel.DefaultSettings()
     options.verbose, options.max_threads = False, 1

@@ -79,7 +79,7 @@ def test_exact_separation_equals_brute_force(per_slope, row, seed):
     assert searched_slack((a, d, x, y), per_slope) == pytest.approx(expected, rel=1e-4, abs=1e-6)
 
 
-def test_local_search_finds_nearly_all_of_the_exact_violation(monkeypatch):
+def test_local_search_finds_nearly_all_of_the_exact_violation(tune):
     rng = np.random.default_rng(0)
     cases = [violated_case(rng, 12) for _ in range(100)]
 
@@ -87,7 +87,7 @@ def test_local_search_finds_nearly_all_of_the_exact_violation(monkeypatch):
         return sum(searched_slack(case, per_slope=True) for case in cases)
 
     exact = total()
-    monkeypatch.setattr(deterministic, "EXACT_TERMS", 0)
+    tune("cuts", cover_exact_terms=0)
     assert exact - 1e-9 <= total() <= 0.9 * exact < 0
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from bilinsoc.cuts.sdp.certificate import certificate
 from bilinsoc.cuts.sdp.moments import moment_program
 from bilinsoc.lp.backends.conic import solve_conic
-from bilinsoc.lp.backends.conic_solvers import Settings
+from bilinsoc.lp.backends.conic_solvers import ConicOptions
 from bilinsoc.runtime.deadline import Deadline
 from tests.cuts.shared_products import holds_exactly, sampled_form
 
@@ -28,7 +28,7 @@ def test_stalled_and_noisy_duals_give_valid_cuts_and_bounds(seed, n, steps, nois
     count = sdp.candidates.keys.size
     chosen = np.flatnonzero(sdp.candidates.needed | (rng.random(count) < 60 / count))
     program = sdp.with_candidates(chosen)
-    answer = solve_conic(program, "SCS", Deadline(), Settings(iterations=steps))
+    answer = solve_conic(program, "SCS", Deadline(), ConicOptions(iterations=steps))
     assume(answer.row_duals is not None)
     duals = [
         part + noise * np.abs(part).max() * rng.normal(size=part.size)

@@ -13,10 +13,10 @@ import numpy as np
 from bilinsoc.cuts.hull.oracle import Records
 from bilinsoc.cuts.hull.separation import Master, separate
 from bilinsoc.cuts.hull.terms import TERM, excess
-from bilinsoc.cuts.interface import MIN_VIOLATION
 from bilinsoc.forms.unit_box import CURVED, LINEAR, PRODUCT
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.runtime.kernel import inner
+from bilinsoc.tolerances import MIN_VIOLATION
 
 # A deviation in a pool weighs this much more than the same activity in the kept terms, and no
 # kept term weighs less than this share, so that a column without a cost still counts.
