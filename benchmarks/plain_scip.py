@@ -12,6 +12,7 @@ from bilinsoc.presolve.presolved import Presolved
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.solvers import scip
 from bilinsoc.solvers.request import ENDLESS, Request
+from bilinsoc.solvers.without_cones import without_cones
 from bilinsoc.state.state import State
 
 GAP = 1e-4
@@ -23,7 +24,7 @@ def plain_scip(problem: Problem, time_limit: float, seed: int) -> dict[str, Any]
     model = substituted(problem, same, problem.lower, problem.upper, same_products=True)
     # A request asks for nine tenths of the incumbent's gap.
     state = State(Presolved(problem, model, same, problem.sign), GAP / 0.9, deadline)
-    request = Request(model, state, seed)
+    request = Request(without_cones(model), state, seed)
     status = scip.run(request)
     refused = math.inf if request.rejected is None else model.objective(request.rejected)
     value = min(state.incumbent.value, refused)

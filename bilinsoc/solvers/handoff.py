@@ -8,7 +8,6 @@ from types import ModuleType
 import numpy as np
 
 from bilinsoc.errors import InputError, SolverUnavailableError
-from bilinsoc.formats.lp.cones import with_cones_as_rows
 from bilinsoc.model.problem import Problem
 from bilinsoc.model.status import Status
 from bilinsoc.relaxation.record import RootRecord
@@ -20,6 +19,7 @@ from bilinsoc.settings import SETTINGS
 from bilinsoc.solvers import scip
 from bilinsoc.solvers.request import Request, Solver
 from bilinsoc.solvers.unbounded import is_far, is_unbounded_along_a_curve
+from bilinsoc.solvers.without_cones import keeps_convexity, without_cones
 from bilinsoc.state.state import State
 from bilinsoc.tolerances import DOUBTFUL_SPREAD, FEASIBILITY, STRICT_FEASIBILITY
 
@@ -27,7 +27,9 @@ log = logging.getLogger(__name__)
 
 
 def scip_takes(model: Problem) -> bool:
-    return set(model.cones.kinds) <= {"soc"} and not scip.unknown_functions(model)
+    """Whether `auto` may pass the model to SCIP."""
+    takes_cones = "psd" not in model.cones.kinds and keeps_convexity(model.cones)
+    return takes_cones and not scip.unknown_functions(model)
 
 
 def check_solver(name: str, model: Problem) -> None:
@@ -35,10 +37,10 @@ def check_solver(name: str, model: Problem) -> None:
     if unknown := _solver(name).unknown_functions(model):
         raise InputError(f"the engine {name} has no function {unknown[0]}. Use auto or native")
     for label, kind in zip(model.cones.names, model.cones.kinds, strict=True):
-        if kind != "soc":
+        if kind == "psd":
             raise InputError(
-                f"the engine {name} takes no cones but second-order ones, and {label!r} is of the "
-                f"kind {kind}. Use the engine auto or native"
+                f"the engine {name} takes no semidefinite cone, and {label!r} is one. Use the "
+                "engine auto or native"
             )
 
 
@@ -61,7 +63,7 @@ class Handoff:
         model, cutoff, self._own_bound = state.model, math.inf, state.bound.value
         if record is not None and math.isfinite(record.bound):
             model, cutoff = strengthened(model, record), record.cutoff
-        self.request = Request(with_cones_as_rows(model), state, seed, FEASIBILITY, cutoff)
+        self.request = Request(without_cones(model), state, seed, FEASIBILITY, cutoff)
 
     def run(self, seconds: float) -> Status | None:
         """The checked verdict, or None after so many seconds. SOLVER_ERROR if no claim stood."""
@@ -81,9 +83,7 @@ class Handoff:
             state.withdraw_bound(self._own_bound)
         if state.verdict or request.tolerance == STRICT_FEASIBILITY or state.deadline.passed:
             return state.verdict or Status.SOLVER_ERROR
-        self.request = Request(
-            with_cones_as_rows(state.model), state, request.seed, STRICT_FEASIBILITY
-        )
+        self.request = Request(without_cones(state.model), state, request.seed, STRICT_FEASIBILITY)
         return self.run(seconds)
 
     def close(self) -> None:
