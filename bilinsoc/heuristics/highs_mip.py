@@ -12,6 +12,9 @@ from bilinsoc.heuristics.shared import SharedState
 from bilinsoc.lp.backends.warm_lp import BY_ROWS, MINIMISE, highs_with
 from bilinsoc.model.arrays import Vector
 from bilinsoc.runtime.background import interruptibly
+from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.settings import SETTINGS
+from bilinsoc.settings.work import SECOND
 
 _Model = highspy.HighsModelStatus
 
@@ -49,11 +52,11 @@ def solve_mip(shared: SharedState, mip: Mip, cutoff: float, work: float, most: f
 
     A run that needs longer to find its first solution may go on, up to the `most` work.
     """
-    deadline, rows = shared.deadline, mip.rows
+    seconds = min(SETTINGS.schedule.overrun * most / SECOND, shared.deadline.remaining)
+    deadline, rows = Deadline(seconds, parent=shared.deadline), mip.rows
     unit = np.abs(mip.cost).max() / 100 or 1.0
     size = rows.shape[0] + rows.nnz / 10 + 200
     limits = {
-        "objective_bound": cutoff / unit,
         "time_limit": max(deadline.remaining, 1e-3),
         "mip_heuristic_run_rens": bool(cutoff == math.inf or size < NESTED),
         "mip_heuristic_run_rins": bool(size < NESTED),
@@ -65,19 +68,25 @@ def solve_mip(shared: SharedState, mip: Mip, cutoff: float, work: float, most: f
         *(mip.cost / unit, mip.lower, mip.upper, mip.row_lower, mip.row_upper),
         *(rows.indptr, rows.indices, rows.data, mip.integer.astype(np.int32)),
     )
+    if cutoff < math.inf:  # HiGHS's MIP solver ignores the option objective_bound
+        priced = np.flatnonzero(mip.cost).astype(np.int32)
+        most_cost = (cutoff - mip.constant) / unit
+        highs.addRow(-math.inf, most_cost, priced.size, priced, mip.cost[priced] / unit)
     spent, allowed = 0.0, work
 
     def on_check(event: Any) -> None:
         """HiGHS tells its iterations only at the end. Until then, each call stands for some."""
         nonlocal spent, allowed
         spent += size * (60 if event.data_out.mip_node_count else 240)
-        if not np.isfinite(event.data_out.mip_primal_bound):
+        if cutoff == math.inf and not np.isfinite(event.data_out.mip_primal_bound):
             allowed = min(max(work, SET_UP + 1.5 * spent), most)
         if SET_UP + spent > allowed or deadline.passed:
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(on_check)
     failed = status == highspy.HighsStatus.kError or interruptibly(highs.run, deadline) is None
+    if deadline.passed:  # HiGHS was stuck in a step that it does not count
+        spent = max(spent, deadline.elapsed * SECOND)
     shared.effort.work += SET_UP + 0.3 * spent  # this and the next are fitted to CPU time
     if failed:
         return MipResult([], False)

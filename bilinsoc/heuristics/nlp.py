@@ -96,6 +96,7 @@ def _options(mu: float, iterations: int) -> dict[str, Any]:
         "max_iterations": iterations,
         "primal_tolerance": 1e-9,
         "dual_tolerance": 1e-9,
+        "bound_relaxation_factor": 0.0,  # by default it misses each row by 1e-8 of its side
         "barrier_initial_parameter": mu,
         "barrier_push_variable_to_interior_k1": push,
         "barrier_push_variable_to_interior_k2": push,
@@ -131,12 +132,9 @@ def _model(derivatives: Derivatives, box: Box, start: Vector) -> tuple[Any, Indi
     rows, owners = np.unique(derivatives.owners[entries], return_inverse=True)
     pairs = np.flatnonzero(is_free[derivatives.pairs].all(axis=1))
     point, multipliers = start.copy(), np.zeros(count + 1)
-    arguments = derivatives.problem.functions.arguments
-    domains = box[0][arguments], box[1][arguments]
 
     def full(x: Vector) -> Vector:
         point[free] = x
-        point[arguments] = np.clip(point[arguments], *domains)  # Uno relaxes bounds slightly
         return point
 
     values = _remembering(lambda x: derivatives.values(full(x)))

@@ -27,6 +27,7 @@ from bilinsoc.relaxation.rlt_pricing import price, with_equations
 from bilinsoc.relaxation.tighten import tighten
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
+from bilinsoc.settings.work import SECOND
 
 
 class Heuristics(Protocol):
@@ -74,7 +75,7 @@ class Root:
         self.tactics = formulation.choice.tactics
         self.rlt_rows = formulation.equations.none if formulation.equations else np.zeros(0, bool)
         self._strengthening = deadline.share(SETTINGS.schedule.strengthening_share)
-        self._gains: dict[Family, float] = {}  # of each relaxator's last call
+        self._gains: dict[Family, float] = {}  # of the last call, if it solves a program
         self._sdp_on_trial = plan.auto and SDP in formulation.families
         self._sdp_bound: float | None = None  # from a trial after which its cuts were taken out
 
@@ -178,7 +179,11 @@ class Root:
         equations, effort = self.formulation.equations, self.record.effort
         first, work = self.record.solution.bound, effort.work + self.work / 2
         while equations and not self.rlt_rows.all() and self._may_strengthen:
-            before, deadline = self.record.solution, self.deadline.share(0.5)
+            before, seconds = self.record.solution, self.deadline.remaining / 2
+            if self.searching:
+                planned = max(self.work, effort.work, SETTINGS.root.least_batch_work) / SECOND
+                seconds = min(seconds, SETTINGS.schedule.overrun * planned)
+            deadline = Deadline(seconds, parent=self.deadline)
             priced = price(equations, self.rlt_rows, self.relaxation, before, deadline)
             if priced is None:
                 return
@@ -208,10 +213,13 @@ class Root:
         self._look_for_solutions()
 
     def _solve_programs(self, role: Role) -> None:
-        """Call each family of this role once. A relaxator that did not pay is skipped."""
+        """Call each family of this role once, unless its last call did not pay."""
+        root = SETTINGS.root
+        least = (
+            root.min_conic_gain * self.searching if role.is_required else root.min_relaxator_gain
+        )
         for family, separator in self._active().items():
-            pays = self._gains.get(family, 1.0) >= SETTINGS.root.min_relaxator_gain
-            if family.role == role and (pays or role.is_required) and self._is_open:
+            if family.role == role and self._gains.get(family, 1.0) >= least and self._is_open:
                 before = self.record.solution
                 result = self._loop.round(before, {family: separator}, self.record.cutoff)
                 if result.solution is not None:

@@ -46,6 +46,11 @@ class Allowance:
         self.balance += earned * (schedule.integer_factor if self.has_integers else 1.0)
         self.seen = work
 
+    @property
+    def is_overdrawn(self) -> bool:
+        """After a step that the clock had to stop, which is charged for its time."""
+        return self.balance < -SETTINGS.schedule.patience
+
     def spend(self, work: float) -> None:
         self.balance -= work
 
@@ -152,8 +157,12 @@ class HeuristicScheduler:
         count, before = self._box[0].size, self.portfolio.effort.work
         lower, upper = form.model_box(lower, upper)
         self._guide, self._box = self._point(form, values), (lower[:count], upper[:count])
-        self.explore(max(self._allowance.balance, SETTINGS.schedule.least_work))
-        self._allowance.spend(self.portfolio.effort.work - before)
+        if self._allowance.is_overdrawn:
+            return
+        work = max(self._allowance.balance, SETTINGS.schedule.least_work)
+        self.explore(work, deadline := self._deadline_for(work))
+        spent = self.portfolio.effort.work - before
+        self._allowance.spend(max(spent, deadline.elapsed * SECOND * deadline.passed))
 
     def _polish(self, form: Form, guesses: Sequence[Vector]) -> None:
         """Solve locally from the first few, unless that has been wasting too much work."""

@@ -32,6 +32,8 @@ class RootSettings:
     min_round_gain: float = 0.01  # of the gap
     repricing_shrinkage: float = 0.25  # after which other RLT equations may bind
     min_batch_gain: float = 0.1  # of all batches' gain, for another batch of RLT equations
+    least_batch_work: float = 0.1 * SECOND  # that a search plans for one batch
+    min_conic_gain: float = 1e-3  # of the gap, for a search to solve with the cones again
     min_relaxator_gain: float = 0.1  # of the gap, for the SDP to be solved again
 
     # The SDP under `auto`.
