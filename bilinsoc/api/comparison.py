@@ -91,7 +91,8 @@ def compare(
     deadline = deadline_in(time_limit)
     choices = [cuts] if isinstance(cuts, str) else cuts
     names = list(dict.fromkeys(",".join(family_names(choice)) for choice in choices or [""]))
-    checked, results = checked_problem(problem), {}
+    checked = checked_problem(problem)
+    results: dict[str, BoundResult] = {}
     guest = Guest[str](lambda name: progress and progress(name, results[name]))
     with guest as report, deadline.catching_ctrl_c():
         for done, name in enumerate(names):

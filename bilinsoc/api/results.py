@@ -129,7 +129,9 @@ class SolveResult:
             return None
         point = np.array([solution[name] for name in problem.names])
         found = multipliers(problem, point, self.seconds)
-        return found and dict(zip(problem.row_names, found.rows.tolist(), strict=True))
+        if found is None:
+            return None
+        return dict(zip(problem.row_names, found.rows.tolist(), strict=True))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the bound and the best objective over time."""

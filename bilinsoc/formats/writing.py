@@ -14,8 +14,8 @@ def write(problem: Problem, path: PathLike) -> None:
     """Write an LP file, atomically, that `read`, SCIP and Gurobi all take for the same model.
 
     The name must end in .lp or .lp.gz. Names that LP syntax forbids are respelled, and `read`
-    restores them. Second-order cones become quadratic rows; any other cone is refused, and so is
-    a function y = f(x).
+    restores them. Second-order cones, ratios and rational powers become quadratic rows. Any other
+    cone or function is refused.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"write needs a Problem, then a path, but got {type(problem).__name__}")

@@ -44,7 +44,7 @@ class ModelGraph:
         """Split the colours until vertices of one colour have the same kinds of neighbours."""
         count = 0
         for _ in range(SETTINGS.root.symmetry_rounds):
-            if (now := np.count_nonzero(np.diff(np.sort(colours))) + 1) == count:
+            if (now := int(np.count_nonzero(np.diff(np.sort(colours)))) + 1) == count:
                 break
             colours, count = _mixed(colours + self._hashed_edges @ _mixed(~colours)), now
             effort.work += ROUND_WORK + VERTEX_WORK * colours.size + self.edges.nnz / 10

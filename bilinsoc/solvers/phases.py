@@ -98,7 +98,8 @@ class Solve:
 
     def gap_sources(self) -> tuple[GapSource, ...]:
         root, tree = self.native.root, self.native.tree
-        return gap_sources(root.record, tree and tree.brancher.pseudocosts) if root else ()
+        pseudocosts = tree.brancher.pseudocosts if tree else None
+        return gap_sources(root.record, pseudocosts) if root else ()
 
     def _run_phases(self) -> Status | None:
         state, standing, status = self.state, Standing(), None

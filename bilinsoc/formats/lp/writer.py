@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.errors import InputError
-from bilinsoc.formats.faults import quoted
 from bilinsoc.formats.lp import notes
 from bilinsoc.formats.lp.cones import with_cones_as_rows
+from bilinsoc.formats.lp.functions import with_functions_as_rows
 from bilinsoc.formats.lp.spelling import spell
 from bilinsoc.formats.numbers import INFINITE
 from bilinsoc.model.problem import Problem
@@ -27,8 +27,7 @@ class _Side(NamedTuple):
 
 
 def lp_text(problem: Problem) -> str:
-    _refuse_functions(problem)
-    problem = with_cones_as_rows(problem)
+    problem = with_cones_as_rows(with_functions_as_rows(problem))
     _refuse_huge_numbers(problem)
     names = variable_spellings(problem)
     sides = _sides(problem)
@@ -53,15 +52,6 @@ def variable_spellings(problem: Problem) -> tuple[str, ...]:
     Gurobi takes a bare number in the objective for a variable, so one fixed at 1 carries it.
     """
     return spell([*problem.names, "Constant"])
-
-
-def _refuse_functions(problem: Problem) -> None:
-    if count := len(problem.functions):
-        others = f", nor {count - 1} more" if count > 1 else ""
-        raise InputError(
-            f"an LP file cannot hold the function {quoted(problem.functions.names[0])}, "
-            f"{quoted(problem.functions.text(0, problem.names))}{others}"
-        )
 
 
 def _refuse_huge_numbers(problem: Problem) -> None:
