@@ -107,7 +107,7 @@ def solve(
     Args:
         problem: a `Problem`, or a `cvxpy.Problem`.
         engine: "native" is bilinsoc's branch and cut; "scip" and "gurobi" get the root's box and
-            binding cuts; "auto" starts natively, and passes the run to SCIP if that promises more.
+            binding cuts; "auto" starts natively, and gives SCIP turns where that promises more.
         cuts: as for `bound`. With "none", SCIP or Gurobi gets the problem as it is.
         time_limit: seconds, or None for no limit.
         gap: the relative gap at which a solution counts as optimal.
