@@ -16,6 +16,7 @@ from bilinsoc.model.arrays import Indices, Mask, Vector
 from bilinsoc.model.problem import Problem
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
+from bilinsoc.tightening.common_factors import with_common_factors
 from bilinsoc.tightening.obbt import Box, optimise_bounds
 from bilinsoc.tightening.propagation import Propagator
 from bilinsoc.tolerances import CUTOFF_MARGIN, FAR_OUT, MODERATE_BOUND
@@ -64,9 +65,33 @@ def finite_box(
         if not len(planes):
             break
         program = program.with_rows(planes.rows, planes.rhs)
+    if box is not None and unbounded_factors(problem, own := Box(box[0][:n], box[1][:n])).size:
+        boxed = replace(problem, lower=own.lower, upper=own.upper)
+        box = _by_division(boxed, cutoff, deadline, effort, end - effort.work)
     if box is None:
         return None
     return Box(*np.where(np.isinf(stated), np.array(box)[:, :n], stated))
+
+
+def _by_division(
+    problem: Problem, cutoff: float, deadline: Deadline, effort: Effort, work: float
+) -> tuple[Vector, Vector] | None:
+    """Bound t in t·d = a. That takes a d which stays away from 0, and LPs try to show one."""
+    factors = unbounded_factors(problem, Box(problem.lower, problem.upper))
+    factored, graphs = with_common_factors(problem, factors), Graphs.of(problem)
+    program, pairs = _program(factored).within(cutoff), factored.products
+    propagate = Propagator(program, pairs, factored.integer, graphs)
+    if (box := propagate(program.lower, program.upper)) is None:
+        return None
+    is_open = np.isinf(box[1] - box[0])
+    divisors = np.unique(pairs[is_open[pairs[:, ::-1]] & ~is_open[pairs]])
+    divisors = divisors[(box[0][divisors] <= 0) & (box[1][divisors] >= 0)]
+    work = min(work, SETTINGS.backends.unbounded_lp_work)
+    if not divisors.size or work <= 0:
+        return box
+    outer = _with_planes(program, pairs, graphs, *box)
+    found = optimise_bounds(outer, divisors, deadline, effort, work)
+    return None if found.is_empty else propagate(found.lower, found.upper)
 
 
 def propagated(problem: Problem) -> Problem:
