@@ -35,7 +35,7 @@ class ScheduleSettings:
     min_continuous_gain: float = 0.01  # of the gap when the time doubles, for it to stay longer
     min_conic_gain: float = 0.1  # the same for a model with cones and integers
     least_handoff_share: float = 0.25  # SCIP starts afresh, and needs that much time left
-    hopeless_share: float = 0.75  # after this, the heuristics get the time of a hopeless proof
+    hopeless_share: float = 0.2  # the last stretch, for the heuristics if no proof is near
     hopeless_gap: float = 0.01  # a proof is hopeless if a wider gap is forecast for the limit
 
     # The heuristics' share of the relaxations' work.

@@ -165,7 +165,11 @@ def next_step(facts: Facts, standing: Standing) -> Step | None:
     if Phase.TREE in failed:  # without bounds there may be no proof, but a better solution
         may_improve = standing.is_unbounded and facts.seconds < math.inf
         return Step(Phase.HEURISTICS) if may_improve else None
-    return _towards_root(facts, done, Kind.CONTINUOUS) or Step(Phase.TREE)
+    if (step := _towards_root(facts, done, Kind.CONTINUOUS)) is not None:
+        return step
+    if facts.has_workers or standing.root_outclasses_scip or facts.seconds == math.inf:
+        return Step(Phase.TREE)
+    return _with_time_for_solutions(facts, standing, _tree_turn(facts, standing))
 
 
 def _towards_named_solver(facts: Facts, done: frozenset[Phase]) -> Step:
@@ -199,10 +203,9 @@ def _towards_root(facts: Facts, done: frozenset[Phase], kind: Kind) -> Step | No
 def _turn(facts: Facts, standing: Standing) -> Step | None:
     """The next turn of either engine. None if the native engine is to have all the time left."""
     schedule, native, outside = SETTINGS.schedule, standing.native, standing.outside
-    first = min(schedule.first_turn_share * facts.seconds, schedule.first_turn_seconds)
     cuts_help = facts.kind in (Kind.CONTINUOUS, Kind.MIXED)  # elsewhere they only slow SCIP down
-    scip = Step(Phase.HANDOFF, max(outside.seconds, 2 * first), with_cuts=cuts_help)
-    tree = Step(Phase.TREE, max(native.seconds / 2, first))
+    scip = Step(Phase.HANDOFF, max(outside.seconds, 2 * _first_turn(facts)), with_cuts=cuts_help)
+    tree = _tree_turn(facts, standing)
     if Phase.TREE in standing.failed:
         return scip._replace(seconds=math.inf, with_cuts=False)
     if outside.turns == 1 or (outside.turns == 0 and first_engine(facts) == "scip"):
@@ -214,7 +217,8 @@ def _turn(facts: Facts, standing: Standing) -> Step | None:
     if facts.has_workers and facts.kind == Kind.CONTINUOUS and not standing.is_unbounded:
         return None  # SCIP has only one thread
     if outside.turns == 0:
-        return scip if _is_time_for_scip(facts, standing) else tree
+        is_due = _is_time_for_scip(facts, standing)
+        return scip if is_due else _with_time_for_solutions(facts, standing, tree)
     if native.turns < 2:
         return tree
     left = max(
@@ -226,7 +230,16 @@ def _turn(facts: Facts, standing: Standing) -> Step | None:
     leader, other = (native, outside) if native_leads else (outside, native)
     if standing.elapsed < schedule.contest_share * _horizon(facts):
         native_leads ^= other.seconds < schedule.trailing_share * leader.seconds
-    return tree if native_leads else _with_time_for_solutions(facts, standing, scip)
+    return _with_time_for_solutions(facts, standing, tree if native_leads else scip)
+
+
+def _first_turn(facts: Facts) -> float:
+    schedule = SETTINGS.schedule
+    return min(schedule.first_turn_share * facts.seconds, schedule.first_turn_seconds)
+
+
+def _tree_turn(facts: Facts, standing: Standing) -> Step:
+    return Step(Phase.TREE, max(standing.native.seconds / 2, _first_turn(facts)))
 
 
 def _is_time_for_scip(facts: Facts, standing: Standing) -> bool:
@@ -246,17 +259,19 @@ def _is_time_for_scip(facts: Facts, standing: Standing) -> bool:
     return hope < wanted and used > schedule.trial_share and left > schedule.least_handoff_share
 
 
-def _with_time_for_solutions(facts: Facts, standing: Standing, scip: Step) -> Step:
-    """SCIP's turn. If a proof is out of its reach, the last of the time goes to the heuristics."""
+def _with_time_for_solutions(facts: Facts, standing: Standing, turn: Step) -> Step:
+    """The turn, unless a proof is out of reach and the heuristics should get the last stretch."""
     schedule, cutoff = SETTINGS.schedule, standing.cutoff
     if facts.seconds == math.inf:
-        return scip
-    until = schedule.hopeless_share * facts.seconds - standing.elapsed
-    if until > schedule.first_turn_share * facts.seconds:
-        return scip._replace(seconds=min(scip.seconds, until))
-    gap = cutoff - standing.outside.forecast(facts.seconds - standing.elapsed)
+        return turn
+    until = facts.seconds - schedule.hopeless_share * _horizon(facts) - standing.elapsed
+    is_tree = turn.phase == Phase.TREE
+    if until > _first_turn(facts):  # the tree's work may take twice as long
+        return turn._replace(seconds=min(turn.seconds, until / 2 if is_tree else until))
+    track = standing.native if is_tree else standing.outside
+    gap = cutoff - track.forecast(facts.seconds - standing.elapsed)
     is_hopeless = cutoff == math.inf or gap > schedule.hopeless_gap * abs(cutoff)
-    return Step(Phase.HEURISTICS) if is_hopeless else scip._replace(seconds=math.inf)
+    return Step(Phase.HEURISTICS) if is_hopeless else turn._replace(seconds=math.inf)
 
 
 def _horizon(facts: Facts) -> float:
