@@ -147,16 +147,14 @@ def _square_tangents(pairs: Indices, first: int, samples: Vector) -> LinearCuts:
 def _function_lines(graphs: Graphs, box: Box, first: int, samples: Vector) -> LinearCuts:
     """The rows sign·f(x) ≥ slope·x + intercept, where the f(x) are the columns from `first`."""
     functions = graphs.functions
-    which, at = (np.tile(each, 2) for each in _distinct(samples[:, functions.arguments]))
-    signs = np.repeat([1.0, -1.0], at.size // 2)
+    which, at = _distinct(samples[:, functions.arguments])
+    which, at, signs = np.tile(which, 2), np.tile(at, 2), np.repeat([1.0, -1.0], at.size)
     slopes, intercepts = graphs.lines(*box, which, signs, at)
     useful = (signs * functions.sides[which] >= 0) & (np.abs(slopes) < HUGE)
-    which, signs, slopes, intercepts = np.unique(
-        np.array([which, signs, slopes, intercepts])[:, useful], axis=1
-    )
-    columns = np.column_stack([first + which, functions.arguments[which.astype(int)]]).astype(int)
+    kept = np.unique([which, signs, slopes], axis=1, return_index=True)[1]
+    columns = np.column_stack([first + which, functions.arguments[which]])
     data = np.column_stack([signs, -slopes])
-    return LinearCuts.table(columns, data, intercepts, first + len(functions))
+    return LinearCuts.table(columns, data, intercepts, first + len(functions))[kept[useful[kept]]]
 
 
 def _repeated(counts: Indices) -> tuple[Indices, Indices]:

@@ -47,10 +47,8 @@ class Projection:
         """The least infeasible iterate. It is in the box, and aims `margin` inside inequalities."""
         derivatives = self.derivatives
         point = np.clip(point, lower, upper)
-        active, free = (
-            derivatives.row_lower == derivatives.row_upper,
-            (lower < point) & (point < upper),
-        )
+        active = derivatives.row_lower == derivatives.row_upper
+        free = (lower < point) & (point < upper)
         best, least, released = point, np.inf, False
         for _ in range(STEPS):
             values, slopes = derivatives.values(point), derivatives.slopes(point)

@@ -29,26 +29,27 @@ class InlinedObjective:
         once = np.bincount(np.concatenate([*uses, problem.products.ravel()]), minlength=count) == 1
         free = np.isinf(problem.lower) & np.isinf(problem.upper) & ~problem.integer
         rows, variables = entry_rows(linear), linear.indices
-        prices = problem.cost[variables] / linear.data
-        sides = np.where(
-            problem.sign * prices > 0, problem.row_lower[rows], problem.row_upper[rows]
-        )
-        entries = np.flatnonzero(
-            (once[:count] & free)[variables] & (prices != 0) & (abs(sides) < np.inf)
-        )
+        multipliers = problem.cost[variables] / linear.data
+        pressed_down = problem.sign * multipliers > 0  # the objective presses the row down
+        sides = np.where(pressed_down, problem.row_lower[rows], problem.row_upper[rows])
+        eligible = (once[:count] & free)[variables] & (multipliers != 0)
+        entries = np.flatnonzero(eligible & np.isfinite(sides))
         rows, first = np.unique(rows[entries], return_index=True)
         entries = entries[first]
         self._variables, self._weights = variables[entries], linear.data[entries]
         self._rows, self._sides, self._columns = problem.rows[rows], sides[entries], problem.columns
         if entries.size:
-            change, gone = prices[entries] @ self._rows, np.isin(np.arange(count), self._variables)
+            change, gone = (
+                multipliers[entries] @ self._rows,
+                np.isin(np.arange(count), self._variables),
+            )
             self.problem = replace(
                 problem.keeping_rows(~np.isin(np.arange(linear.shape[0]), rows)),
                 lower=np.where(gone, 0.0, problem.lower),
                 upper=np.where(gone, 0.0, problem.upper),
                 cost=np.where(gone, 0.0, problem.cost - change[:count]),
                 product_cost=problem.product_cost - change[count:],
-                constant=problem.constant + prices[entries] @ self._sides,
+                constant=problem.constant + multipliers[entries] @ self._sides,
             )
 
     def completed(self, point: Vector) -> Vector:

@@ -42,9 +42,8 @@ class SlopeScaling:
         shared, rng, charged = self.shared, self.shared.rng, self.charged
         descend, box = self.solver.slp.descend, self.annealing.box()
         if self.annealing.current().value < math.inf and rng.random() > AFRESH:
-            point = (
-                yield from descend(box, self.annealing.current().point, 1e-6, FIRM, True)
-            ).point
+            start = self.annealing.current().point
+            point = (yield from descend(box, start, 1e-6, FIRM, rough=True)).point
             shares = self._disturbed(point)
         else:
             point = shared.centre

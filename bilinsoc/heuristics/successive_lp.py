@@ -78,12 +78,9 @@ class SuccessiveLP:
         penalties = penalty * unit_penalties
         limits = np.where(derivatives.factors, radius * spans, np.inf)
         values, last_move = derivatives.values(point), np.zeros(point.size)
-        best, stalls, stills, steps = (
-            EndPoint(point),
-            0,
-            0,
-            settings.lp_steps // (4 if rough else 1),
-        )
+        best, steps = EndPoint(point), settings.lp_steps // (4 if rough else 1)
+        stills = 0  # steps in a row in which the objective has stood still
+        stalls = 0  # steps in a row in which firm penalties have not reduced the violation
         basis, extra = self.basis, np.zeros(point.size) if extra_cost is None else extra_cost
 
         def step_within(limits: Vector, penalties: Vector) -> Step | None:
@@ -127,18 +124,12 @@ class SuccessiveLP:
                     break
             elif violated.any():
                 stuck = (left / units).sum() > 0.97 * (before / units).sum()
-                stalls = (
-                    stalls + 1
-                    if stuck and (penalties > FIRM * unit_penalties)[violated].any()
-                    else 0
-                )
-                if stalls > 2:
+                is_firm = (penalties > FIRM * unit_penalties)[violated].any()
+                if (stalls := stalls + 1 if stuck and is_firm else 0) > 2:
                     break
-                raised = np.minimum(
-                    (RISE**2 if stuck else RISE) * penalties, HIGHEST * unit_penalties
-                )
-                penalties = np.where(violated, raised, penalties)
-            if shared.effort.work > began + interval and not hopeless:
+                raised = np.where(violated, (RISE**2 if stuck else RISE) * penalties, penalties)
+                penalties = np.minimum(raised, HIGHEST * unit_penalties)
+            if shared.effort.work > began + interval and not hopeless:  # offer an interim point
                 for cover in self.covers:  # with a cover fixed, the LP is exact
                     exact = step_within(np.where(cover, 0.0, np.inf), FIRM * unit_penalties)
                     if exact and shared.submit(exact.point, box).value < math.inf:
@@ -161,6 +152,7 @@ def _first_step(step_within: Callable[[Vector], Step | None], limits: Vector) ->
 
 
 def _growth(limits: Vector, move: Vector, last_move: Vector, as_promised: bool) -> Vector:
+    """The factor for each move limit. All shrink if the step gained much less than promised."""
     turn = move * last_move
     factors = np.where(turn < 0, 0.5, 1.0)
     if not as_promised:
