@@ -22,30 +22,35 @@ class Multistart:
         self.shared, self.solver, self.rng = shared, solver, shared.rng
         self.annealing = Annealing(shared, temperature=3e-3)
         self._slp_centre: Vector | None = None  # at the time of the last start
-        self._nlp_starts: set[bool] = set()  # whether there was a guide, for each start so far
-        self._barrier_has_run = False
+        self._started: set[tuple[str, bool]] = set()
+
+    def _is_first(self, solver: str) -> bool:
+        """Each solver begins with a plain start: once without a guide, and once with one."""
+        key = solver, self.shared.guide is not None
+        is_first = key not in self._started
+        self._started.add(key)
+        return is_first
 
     def by_slp(self) -> Steps:
         """Successive LP from a new guide, or else from a random point."""
-        last, self._slp_centre = self._slp_centre, (start := self.shared.centre)
-        if last is None:
+        shared = self.shared
+        last, self._slp_centre = self._slp_centre, (start := shared.centre)
+        if self._is_first("SLP"):
+            if shared.guide is None and not len(shared.problem.functions):
+                start = shared.origin  # a network with no flow; for a function it may be a pole
             return self.solver.by_slp(start, radius=0.25, penalty=1.0)
-        if np.array_equal(start, last) or self.rng.random() < UNGUIDED:
+        if last is None or np.array_equal(start, last) or self.rng.random() < UNGUIDED:
             start = self._random_start(self.rng.random() ** 0.5)
         return self.solver.by_slp(start, self._between(0.03, 0.5), self._penalty())
 
     def by_nlp(self) -> Steps:
-        """The NLP solver from the centre, once without a guide and once with; then at random."""
-        is_guided = self.shared.guide is not None
-        if is_guided not in self._nlp_starts:
-            self._nlp_starts.add(is_guided)
+        if self._is_first("NLP"):
             return self.solver.by_nlp(self.shared.centre)
         return self.solver.by_nlp(self._random_start(1.0), self._between(1e-3, 1.0))
 
     def by_barrier(self) -> Steps:
         """The penalty-barrier method: along the central path at first, then along random paths."""
-        is_first, self._barrier_has_run = not self._barrier_has_run, True
-        if is_first:
+        if self._is_first("barrier"):
             return self.solver.by_barrier(self.shared.centre, Path())
         path = Path(self._between(1e-3, 0.3), self._between(1.0, 300.0), self.rng.uniform(0.0, 2.5))
         return self.solver.by_barrier(self._random_start(1.0), path)

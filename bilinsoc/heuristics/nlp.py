@@ -34,6 +34,16 @@ class NlpSolver:
         self.flops = math.inf if has_cones else factorisation_flops(shared.derivatives)
         self.expected_work = TYPICAL_ITERATIONS * self._iteration_work(1.0)
 
+    @property
+    def is_promising(self) -> bool:
+        """The solver is slow to succeed if the equations outnumber the variables, or if the factors
+        fill in, as on large pooling models."""
+        derivatives = self.shared.derivatives
+        count, equations = derivatives.factors.size, derivatives.row_lower == derivatives.row_upper
+        return bool(
+            equations.sum() <= count and self.flops < 1e6 + 1_000 * (count + equations.size)
+        )
+
     @cached_property
     def implied_bounds(self) -> tuple[Mask, Mask]:
         """Which lower and upper bounds only repeat what a variable's definition implies.

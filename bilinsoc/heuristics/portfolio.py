@@ -35,6 +35,7 @@ class Portfolio:
         self.incumbent, self.rng, self.is_done = incumbent, rng, is_done or (lambda: False)
         self.effort = Effort()
         self._current: Heuristic | None = None
+        self._has_had_guide = False
 
     @cached_property
     def shared(self) -> SharedState:
@@ -90,6 +91,9 @@ class Portfolio:
             until_feasible: return once there is a solution, and the run under way has ended.
         """
         shared = self.shared
+        if guide is not None and not self._has_had_guide:
+            self._has_had_guide = True  # the root's solution is the best start that there is
+            self.heuristics[0].restart(shared)
         shared.follow(guide if guide is not None and _is_sane(guide) else None, lower, upper)
         shared.deadline, shared.end = deadline, self.effort.work + work
         while self.effort.work < shared.end and not (deadline.passed or self.is_done()):

@@ -61,6 +61,11 @@ class Heuristic:
         weight = self.weight(shared)
         return self.charged + self.expected / weight if weight else math.inf
 
+    def restart(self, shared: SharedState) -> None:
+        """Give up the run under way, and be the next that is due."""
+        self.run, self.needed, self.uncharged, self.turn = None, 0.0, 0.0, 0.0
+        self.charged = -self.expected / self.weight(shared)
+
     def advance(self, shared: SharedState) -> None:
         """Go on to the next pause. A turn is charged when it ends, at the weight that it earned."""
         effort, cutoff, settings = shared.effort, shared.cutoff, SETTINGS.heuristics
@@ -77,15 +82,17 @@ class Heuristic:
             self.bonus = settings.success_bonus if cutoff < math.inf else 0.0
         effort.work += OVERHEAD
         self.uncharged += effort.work - before
+        usual_turn = max(settings.longest_turn, 2 * self.expected)
         if was_waiting and not self.turn:  # a sub-MIP is of no use until its points are polished
-            self.turn = self.uncharged + settings.longest_turn
-        if self.run is None or self.uncharged > (self.turn or settings.longest_turn):
+            self.turn = self.uncharged + usual_turn
+        if self.run is None or self.uncharged > (self.turn or usual_turn):
             self.charged += self.uncharged / self.weight(shared)
             self.expected, self.uncharged = (self.expected + self.uncharged) / 2, 0.0
             self.turn = 0.0
 
 
 def suitable_heuristics(shared: SharedState, solver: LocalSolver) -> list[Heuristic]:
+    """The first in the list is also the first to run from a guide."""
     problem, multistart = shared.problem, Multistart(shared, solver)
     slp, nlp = solver.slp.expected_work, solver.nlp.expected_work
     barrier = nlp / 2 if solver.barrier.suits else math.inf
@@ -95,9 +102,7 @@ def suitable_heuristics(shared: SharedState, solver: LocalSolver) -> list[Heuris
             Heuristic("SLP multistart", multistart.by_slp),
         ]
     if not (problem.integer & (problem.lower < problem.upper)).any():
-        # The NLP solver is the surer start, unless the equations outnumber the variables.
-        equations = (shared.derivatives.row_lower == shared.derivatives.row_upper).sum()
-        first_nlp = nlp / 2 if equations <= problem.lower.size else 2 * nlp
+        first_nlp = nlp / 2 if solver.nlp.is_promising else 3 * nlp
         return [
             Heuristic("SLP multistart", multistart.by_slp, (1.0, 1.0), slp),
             Heuristic("NLP multistart", multistart.by_nlp, (1.0, 0.6), first_nlp, may_fail=True),
