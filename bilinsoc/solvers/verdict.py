@@ -98,13 +98,15 @@ def _within_tolerance(state: State, status: Status, rng: np.random.Generator) ->
         incumbent.offer(presolved.model_point(found.incumbent.best.user_point))
     if verdict == Status.UNBOUNDED:
         return verdict
-    bound = incumbent.cutoff if verdict else found.bound.value * wider.factor / presolved.factor
-    state.raise_bound(bound)
-    return state.verdict or deadline.status
+    if verdict in (Status.OPTIMAL, Status.INFEASIBLE):
+        state.raise_bound(incumbent.cutoff)
+    else:
+        state.raise_bound(found.bound.value * wider.factor / presolved.factor)
+    return state.verdict or (verdict if verdict == Status.SOLVER_ERROR else deadline.status)
 
 
 def _widened(problem: Problem) -> Problem:
-    """Each row has the room that a solution may take in it. A row x·y = 0 is a disjunction."""
+    """The problem with each row widened by `WIDENING`. A row x·y = 0 stays a disjunction."""
     terms = np.diff(problem.linear.indptr), np.diff(problem.quadratic.indptr)
     has_zero_side = (problem.row_lower == 0) | (problem.row_upper == 0)
     room = WIDENING * np.minimum(units(problem).rows, 1.0)

@@ -8,7 +8,10 @@ import pytest
 
 import bilinsoc as bs
 from bilinsoc.model.status import Status
-from bilinsoc.solvers import scip
+from bilinsoc.presolve.presolved import presolve
+from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.solvers import scip, verdict
+from bilinsoc.state.state import State
 from tests.catalogue import INF, KNOWN, UNIT, model, pooling
 
 SIDE = {"y": (1, 3), "z": (0.25, 2)}
@@ -161,6 +164,20 @@ def test_a_model_that_is_infeasible_by_less_than_the_tolerance_has_one_verdict(
     assert result.status == "optimal" and result.objective == pytest.approx(1, abs=1e-4)
     assert problem.violation(result.solution) <= 1e-6 and not result.safe
     assert caplog.text.count("infeasible, but by less than the tolerance") == 1
+
+
+@pytest.mark.parametrize("ending", [Status.SOLVER_ERROR, Status.TIME_LIMIT])
+def test_an_unfinished_search_of_the_widened_model_shows_no_optimum(ending, monkeypatch):
+    def unfinished(presolved, gap, deadline, rng):
+        state = State(presolved, gap, deadline)
+        assert state.incumbent.offer(presolved.model_point(np.array([0.5, 0.5, 1.0])))
+        return state, ending
+
+    monkeypatch.setattr(verdict, "solve_natively", unfinished)
+    rows = [(0.25 + 2e-7, {"xy": 1}, INF), (-INF, {"x": 1, "y": 1}, 1)]
+    state = State(presolve(model(UNIT | {"t": (0, 1)}, {"t": 1}, rows)), 1e-4, Deadline())
+    status = verdict.checked_verdict(state, Status.INFEASIBLE, np.random.default_rng(0))
+    assert status == ending and state.incumbent.value == 1 and state.bound.value <= 0
 
 
 @pytest.mark.parametrize("seconds", [0.02, 0.1, 20])
