@@ -109,7 +109,7 @@ def _claim(
     claim = request.take_turn(solver, seconds)
     if request.rejected is not None:
         heuristics.portfolio.repair(request.rejected, Deadline(SETTINGS.schedule.repair_seconds))
-    if claim == Status.INFEASIBLE and request.cutoff < math.inf:  # nothing beats the incumbent
+    if claim == Status.INFEASIBLE and request.cutoff < math.inf:  # nothing beats the cutoff
         request.state.raise_bound(request.cutoff)
         return Status.OPTIMAL
     return claim

@@ -24,9 +24,12 @@ class Request:
     Columns are the variables and then the products.
 
     Attributes:
-        cutoff: `problem` may leave out points that cost this or more.
+        cutoff: `problem` or the solver may leave out points that cost this or more. So no bound
+            that the solver reports counts beyond it.
+        best_value: the incumbent's when the request was made. With a cutoff, it is SCIP's
+            objective limit in every turn.
         rejected: the best point that the solver called feasible and the incumbent did not.
-        seconds: the length of this turn. After it, SCIP pauses for a request with the same `key`.
+        seconds: the length of this turn. SCIP then pauses, and finds its search again by `key`.
         bound, nodes: what the solver has reported so far.
     """
 
@@ -45,6 +48,9 @@ class Request:
     def __post_init__(self) -> None:
         self.costs = np.append(self.problem.cost, self.problem.product_cost)
         self.incumbent, self.deadline = self.state.incumbent, self.state.deadline
+        self.best_value = self.incumbent.value
+        if self.cutoff < math.inf:
+            self.cutoff = min(self.cutoff, self.best_value)
 
     def take_turn(self, solver: "Solver", seconds: float) -> Status:
         self.seconds, self.rejected = seconds, None
@@ -64,10 +70,6 @@ class Request:
     @property
     def start(self) -> Vector | None:
         return self.incumbent.point
-
-    @property
-    def best_value(self) -> float:
-        return self.incumbent.value
 
     def rows(self) -> Iterator[tuple[Indices, Vector, float, float]]:
         """Each row that has a side, as (columns, coefficients, lower, upper), while time lasts."""

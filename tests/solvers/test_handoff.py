@@ -1,12 +1,21 @@
 import math
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import bilinsoc as bs
 from bilinsoc.model.status import Status
+from bilinsoc.presolve.presolved import presolve
+from bilinsoc.relaxation.bounding import root_bound
+from bilinsoc.relaxation.plan import plan
+from bilinsoc.relaxation.record import RootRecord
+from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.search.primal import HeuristicScheduler
 from bilinsoc.solvers import scip
+from bilinsoc.solvers.handoff import Handoff
+from bilinsoc.state.state import State
 from tests.catalogue import INF, INFEASIBLE, KNOWN, UNBOUNDED, UNIT, model, planted
 
 
@@ -67,6 +76,19 @@ def test_a_solvers_bound_beyond_a_checked_solution_is_discarded(monkeypatch):
     result = bs.solve(KNOWN["hyperbola"][0], "scip", "none")
     assert result.status == "optimal" and result.objective == pytest.approx(1, rel=1e-4)
     assert result.safe and max(entry.bound for entry in result.history) <= 1
+
+
+def test_scips_infeasible_bounds_no_more_than_its_objective_limit(monkeypatch):
+    """The incumbent, of value 1, is better than the root's cutoff of 1.5."""
+    state, rng = State(presolve(KNOWN["hyperbola"][0]), 1e-4, Deadline()), np.random.default_rng(0)
+    record = root_bound(RootRecord(state.presolved), plan("none", state.model), Deadline(), rng)
+    state.incumbent.offer(np.full(2, 0.5))
+    monkeypatch.setattr(scip, "run", lambda request: Status.INFEASIBLE)
+    heuristics = HeuristicScheduler(state.incumbent, state.deadline, rng)
+    handoff = Handoff("scip", state, replace(record, cutoff=1.5), heuristics, seed=0)
+    claimed, raise_bound = [], state.raise_bound
+    state.raise_bound = lambda bound, safe=False: (claimed.append(bound), raise_bound(bound, safe))
+    assert handoff.run(math.inf) == "optimal" and max(claimed) == 1
 
 
 def test_a_missing_gurobi_names_its_extra(monkeypatch):
