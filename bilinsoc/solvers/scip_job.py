@@ -49,6 +49,10 @@ class Job:
     `product_costs`; its value at the start is `start_product_cost`. Only points that cost less
     than `objective_limit` count. `ends` is the time limit by the wall clock. If `turn` seconds
     pass before that, the search is kept, and a job with the same `key` goes on with it.
+
+    Every job has the whole model, since the search may be gone: when several threads solve at
+    once, the next turn may reach another process, or another job may have freed it. SCIP then
+    starts afresh, which costs only time.
     """
 
     lower: list[float]
@@ -77,6 +81,7 @@ class Job:
             if link.stopped:
                 return "userinterrupt"
             self._give_start(search)
+            model.setParam("limits/absgap", self.parameters["limits/absgap"])  # may have changed
             model.setParam("limits/time", min(model.getSolvingTime() + min(left, self.turn), 1e20))
             model.optimizeNogil()
             for solution in reversed(model.getSols()[:3]):  # the best may fail our own check
@@ -170,8 +175,9 @@ _PAUSED: dict[str, _Search] = {}
 
 def forget(link: Link) -> bool:
     """Free the paused search."""
-    while _PAUSED:
-        _PAUSED.popitem()[1].free()
+    with suppress(KeyError):  # where there can be no child, other threads empty it too
+        while True:
+            _PAUSED.popitem()[1].free()
     return True
 
 
