@@ -16,7 +16,7 @@ from bilinsoc.presolve.quadratic_parts import quadratic_parts
 
 
 def with_squared_differences(problem: Problem) -> Problem:
-    """The same problem with a·d² and a last row d = x + t·y for each a·(x + t·y)².
+    """The same problem with a·d² and an added row d = x + t·y for each a·(x + t·y)².
 
     To be exact, t must be a power of two. A square stays as it is if x·y is needed anyway.
     """

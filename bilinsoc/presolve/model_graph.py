@@ -59,8 +59,11 @@ class ModelGraph:
     def automorphism(
         self, old: Colours, new: Colours, effort: Effort, end: float
     ) -> Indices | None:
-        """One that takes each vertex to a vertex whose `new` colour is its `old` one, if it can be
-        found before the effort's work reaches `end`."""
+        """The image of each vertex under an automorphism that carries the `old` colours to the
+        `new` ones. None if none is found before the effort's work reaches `end`.
+
+        Colours are hashes and only guide the search, so a collision cannot give a false image.
+        """
         while effort.work < end:
             moved = np.flatnonzero(old != new)
             sources = moved[np.argsort(old[moved], kind="stable")]

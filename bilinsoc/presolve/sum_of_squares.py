@@ -99,14 +99,18 @@ def sum_of_squares(
 def shifted_sum_of_squares(
     variables: Indices, Q: Matrix, reach: Vector, switched: Mask
 ) -> SumOfSquares | None:
-    """For a dense, nearly convex Q. Its few concave squares relax far better than its products."""
+    """A dense, nearly convex Q as a sum of squares less a small Σ shift·x². None for any other Q.
+
+    The secants of those small concave squares lose far less than McCormick's planes on all of Q.
+    """
     if sp.issparse(Q) or not np.isfinite(reach[variables]).all():
         return None
     diagonal = Q.diagonal()
     least = np.linalg.eigvalsh(Q / np.sqrt(np.outer(diagonal, diagonal)))[0]
     if not -NEARLY_CONVEX < least < 0:
         return None
-    shift = diagonal * (1 + 1e-9 - 1.1 * least) - diagonal  # exact, and so is adding it
+    # The two terms are within a factor of 2, so the difference is exact, and so is Q + shift.
+    shift = diagonal * (1 + 1e-9 - 1.1 * least) - diagonal
     found = sum_of_squares(variables, Q + np.diag(shift), reach, switched)
     return found and replace(found, shift=shift)
 

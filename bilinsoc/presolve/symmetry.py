@@ -19,7 +19,8 @@ from bilinsoc.settings import SETTINGS
 
 
 def with_symmetry_broken(model: Problem, effort: Effort) -> Problem:
-    """The model with bounds against changes of sign, and last rows against permutations."""
+    """The model with bounds x ≥ 0 that break changes of sign, and added rows x ≥ y that break
+    permutations. The permutations are sought with those bounds in place, and so respect them."""
     branched = model.integer.copy()
     branched[model.products] = branched[model.functions.arguments] = True
     if not branched.any() or model.rows.nnz + len(model.products) > SETTINGS.root.symmetry_terms:
@@ -71,7 +72,8 @@ def _orderings(graph: ModelGraph, branched: Mask, effort: Effort) -> list[tuple[
 
     The followers are the leader's orbit under automorphisms that fix all earlier leaders (Liberti
     and Ostrowski, 2014; Salvagnin, 2018). One of those moves the orbit's largest value to the
-    leader, and leaves the earlier cuts as they were.
+    leader. It only permutes each earlier leader's orbit, and so keeps the earlier cuts. If part of
+    an orbit is missed, the pairs are some of those for the whole orbits, and so valid too.
     """
     end, pairs = effort.work + SETTINGS.root.symmetry_work, list[tuple[int, int]]()
     colours, candidates = graph.first_colours(effort), np.flatnonzero(branched)

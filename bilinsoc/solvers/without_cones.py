@@ -15,7 +15,7 @@ from bilinsoc.presolve.extension import extended_names
 
 
 def without_cones(problem: Problem) -> Problem:
-    """The same model, with further variables after its own. It may have no semidefinite cone."""
+    """The same model, with further variables after its own. It must have no semidefinite cone."""
     is_soc = np.array([kind == "soc" for kind in problem.cones.kinds], dtype=bool)
     return with_cones_as_rows(problem if is_soc.all() else _with_functions(problem, is_soc))
 

@@ -98,7 +98,7 @@ class Incumbent:
         return None
 
     def _variants(self, point: Vector, below: float) -> Iterator[Vector]:
-        """The point with whole integers, in the box and completed; and then with less of that."""
+        """The point as the user's model completes it; then rounded and clipped; then as it is."""
         presolved, problem, source = self.presolved, self.problem, self.presolved.problem.source
         if source is None and not self._model_value(point) < below:
             return
@@ -113,7 +113,8 @@ class Incumbent:
             yield point
 
     def _checked(self, point: Vector) -> FeasiblePoint | None:
-        """The presolved model comes first: its units keep a row of tiny terms from passing all."""
+        """The point, if both models accept it. In the user's units alone, a row of tiny terms
+        would hold at any point."""
         presolved, user = self.presolved, self.presolved.problem
         if not np.abs(point).max() < 1e100 or not self.problem.holds(point):
             return None
@@ -134,9 +135,10 @@ class Incumbent:
         return float(self._costs @ self.problem.columns(point) + self.problem.constant)
 
     def _keep(self, found: FeasiblePoint) -> None:
-        """The cutoff is 99% of the target gap below the value.
+        """Make it the incumbent, and put the cutoff 99% of the target gap below its value.
 
-        Nodes have been closed by the old cutoff, so the unit grows if that one needs it.
+        Nodes have been closed at the old cutoff. So `unit` stays large enough for that cutoff to
+        be within the target gap of the new value.
         """
         self.best, value, share = found, found.value, 0.99 * min(self.target, 0.5)
         near = np.clip(found.point, -self._reach, self._reach)  # a far point must not close any gap

@@ -123,13 +123,17 @@ class State:
         return Projection(Derivatives(model), Effort()).project(point, lower, upper, deadline)
 
     def _review(self, found: FeasiblePoint) -> FeasiblePoint:
-        """A point past a safe bound has gained from the tolerance, or shows a fault of ours."""
+        """The point to keep for `found`, which is itself unless it passes a safe bound.
+
+        If its projection onto the constraints does not, it has only gained from the tolerance, and
+        the projection is returned. Otherwise the bound is refuted, and no longer trusted.
+        """
         proved, factor = self.bound.proved, self.presolved.factor
         if not self._passes(proved, found.value):
             return found
         exact = self.incumbent.judge(self._projected(found.point))
         if exact is not None and not self._passes(proved, exact.value):
-            log.info("A point gained from the feasibility tolerance; its projection is used.")
+            log.info("A point passes a safe bound only by the feasibility tolerance.")
             return exact
         # A model that is infeasible by less than the tolerance gets its own warning in the verdict.
         if proved < math.inf or not self.needs_tolerance(found.point):
