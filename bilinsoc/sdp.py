@@ -77,10 +77,17 @@ class Witness:
 
 @dataclass(frozen=True)
 class SdpCheck:
-    """Both bounds, in the model's own sense. They are `safe` unless a solver's tolerance is in one.
+    """McCormick's bound and the SDP's, in the model's own sense and units.
 
-    `solved` says whether `sdp_bound` comes from an SDP solver. If not, it repeats the McCormick
-    bound: as a proved value if the witness holds, and otherwise as the best that is known.
+    Attributes:
+        status: as for `bound`.
+        mccormick_bound: the bound of McCormick's relaxation.
+        sdp_bound: the bound with the semidefinite constraint added.
+        separable: whether each variable is in at most one product, and none is squared.
+        solved: whether `sdp_bound` comes from an SDP solver. If not, it repeats McCormick's bound,
+            which is the SDP's value if the witness holds, and otherwise the best bound known.
+        witness: for a separable problem, the matrix of the paper's Proposition 1; otherwise None.
+        safe: false if a bound rests on a solver's tolerance.
     """
 
     status: Status

@@ -1,6 +1,7 @@
 """The tolerances, each with its reason. Limits on effort are in `settings`.
 
 A bound on the rounding error of one formula is no tolerance, and stands beside that formula.
+A dropped term or an error is *paid for* by loosening the row or bound by its largest value.
 """
 
 # A point is feasible if it misses no bound, row or integer by more than this.
@@ -14,13 +15,15 @@ EXACTLY_FEASIBLE = 1e-12
 # A side beyond this usually means "none", and a solver's point beyond it may be diverging.
 FAR_OUT = 1e7
 
-# The same for one column: this many times as far out as its optimal value, or its other bound.
+# A stand-in for a missing bound is this many times the column's optimal value or other bound.
 FAR_FACTOR = 1e3
 
-# A solver has diverged if its duals are this many times the costs, or its point so far off its box.
+# A solver has diverged if its duals are this many times the costs, or its point is as far outside
+# its box.
 DIVERGED = 1e12
 
-# A bound from propagation beyond this is too loose to pay for the rounding of a convex quadratic.
+# The rounding of a convex quadratic is paid for over the box. A bound from propagation is used for
+# that only up to this size, since a larger one would make the payment too large.
 MODERATE_BOUND = 1e4
 
 # --- The accuracy that solvers are asked for: a safe bound pays for every dual residual ---
@@ -40,10 +43,10 @@ GUROBI_ACCURACY = 1e-9
 # The first-order LP solver stops at this relative gap.
 FIRST_ORDER_GAP = 1e-7
 
-# In a cut loop it also stops once its gap is this share of what the cuts have gained.
+# In a cut loop, the first-order LP also stops once its gap is this share of the cuts' gain.
 FIRST_ORDER_GAIN_GAP = 1e-3
 
-# Its cold start has failed if the iterations run out at a larger relative gap than this.
+# The first-order LP's cold start has failed if its iterations run out above this relative gap.
 FIRST_ORDER_FAILURE_GAP = 1e-2
 
 # --- Scaling ---
@@ -63,7 +66,7 @@ SMALLEST_COST_UNIT = 1e-6
 # the solver's tolerance. A bound that ignores it is marked as not safe, and proves no verdict.
 FORGIVEN_RESIDUAL = 1e-7
 
-# A simplex dual, or a residual, below this share of the terms beside it is 0 on paper.
+# A simplex dual, or a residual, below this share of the terms beside it is rounding noise.
 DUAL_NOISE = 1e-9
 
 # The same for a conic solver's vectors, which may be no more accurate than SCS_ACCURACY.
@@ -75,7 +78,8 @@ IDLE_CONE = 1e-8
 # An eigenvalue of a dual matrix below this share of the largest is noise, and gives no cut.
 FAINT_EIGENVALUE = 1e-7
 
-# A cone's duals may be corrected if they lie inside the dual cone by this share of their size.
+# In a proof of infeasibility, a cone's duals may be corrected only if they lie inside the dual cone
+# by this share of the largest.
 CONE_DEPTH = 1e-4
 
 # --- Bounds ---
@@ -94,14 +98,16 @@ OBBT_REACHED = 1e-3
 # A ray may leave a row or a cone by this share of its terms there, which is their rounding error.
 RAY_MISS = 1e-13
 
-# A ray that is not exact must gain this share of its cost's terms: about the root of RAY_MISS,
-# which is what such a miss of a square can gain.
+# An inexact ray must improve the objective by this share of the objective's terms. That is about
+# √RAY_MISS, the gain that missing a quadratic constraint by RAY_MISS could explain.
 RAY_GAIN = 3e-7
 
-# A cone's entry below this share of its largest may owe its place in the cone to RAY_MISS.
+# A ray is rejected if a nonzero entry of a cone is below this share of that cone's largest: it may
+# then be in the cone only thanks to RAY_MISS.
 RAY_ENTRY = 1e-5
 
-# A direction's entries below these shares of the largest are taken for noise, in turn.
+# A solver's ray is tried once for each share here, with entries below that share of its largest
+# set to 0.
 RAY_NOISE = (0.0, 1e-9, 1e-7, 1e-5, 1e-3)
 
 # --- Cones and convex quadratics ---
@@ -125,13 +131,13 @@ STEEPEST_TANGENT = 22.0
 # A cone's dual below this counts as 0, so that its square cannot underflow.
 SMALLEST_DUAL = 1e-140
 
-# One above this counts as 0 too, so that its square cannot overflow.
+# A cone's dual above this counts as 0 too, so that its square cannot overflow.
 LARGEST_DUAL = 1e140
 
-# Covers a product that underflows. It is far below any side that matters.
+# Added to an error bound, in case a product underflows. It is far below any side that matters.
 UNDERFLOW = 1e-250
 
-# Covers the relative error of two powers, whose exponents are rounded, of any finite numbers.
+# Bounds the relative error of uᵃ·v¹⁻ᵃ, with its rounded exponents, in the dual of a power cone.
 POWER_ERROR = 1e-12
 
 # --- Gaps and verdicts ---
@@ -140,13 +146,15 @@ POWER_ERROR = 1e-12
 # are typically below 1, it is this share of such a term.
 GAP_FLOOR = 1e-2
 
-# Nor can a gap be relative to less than this share of terms that cancel: no LP is that accurate.
+# A gap's divisor is also at least this share of the objective's largest term. Where terms cancel,
+# no LP is more accurate than that.
 CANCELLED_GAP_FLOOR = 1e-4
 
 # The smallest gap that the LP's tolerances let a search close.
 LEAST_GAP = 1e-7
 
-# A point that is feasible to 1e-6 may beat the true optimum by about this share of it.
+# A solution contradicts a bound if it passes it by more than this share. A point that is feasible
+# only to 1e-6 may beat the true optimum by about as much.
 CONTRADICTION = 1e-4
 
 # A point that misses no constraint by more than this share of its size is exactly feasible.
@@ -155,7 +163,7 @@ RELATIVELY_EXACT = 1e-9
 # An outside solver's tolerance in a second attempt, after an answer that failed its check.
 STRICT_FEASIBILITY = 1e-9
 
-# An optimum is doubtful if the numbers that the solver saw span more than this.
+# An outside solver's optimum is checked natively if the model's numbers span more than this ratio.
 DOUBTFUL_SPREAD = 1e7
 
 # The test of unboundedness solves each of its growing boxes to this gap.
@@ -173,21 +181,22 @@ WHOLE_BOUND = 1e-6
 # A variable whose range is below this share of its size is measured from its lower bound.
 NARROW_RANGE = 2.0**-12
 
-# What centring leaves of a row's side is rounding error if it is below this share of the terms that
-# were moved into it. Such a side says nothing about the row's size.
+# Shifting a variable moves terms into its rows' sides. A side that ends below this share of those
+# terms is rounding error, and is ignored when the row is scaled.
 CENTRING_RESIDUE = 1e-12
 
-# A singular matrix's rounding is paid for on the box. Up to this sum, nothing better is sought.
+# Writing a singular convex quadratic as squares has a rounding error, which is paid for over the
+# box. Above this payment, a factorisation in exact arithmetic is tried.
 CHEAP_ROUNDING = 1e-9
 
-# Squares that fall short of their quadratic by more than this cannot take its place.
+# A sum of squares replaces a convex quadratic only if it underestimates it by at most this.
 LOOSE_SQUARES = 1e-7
 
 # A matrix is nearly convex if adding this share of its diagonal makes it so. A singular covariance
 # matrix that was rounded for printing is of that kind.
 NEARLY_CONVEX = 1e-3
 
-# A row is read as this much looser, relative to its terms, than it is. Decimal data that is tight
+# Propagation loosens each row by this share of the size of its terms. Decimal data that is tight
 # on paper, such as 0.1 + 0.7 ≥ 0.8, then stays feasible, as it does for an LP solver.
 PROPAGATION_SLACK = 1e-11
 
@@ -221,22 +230,22 @@ IDLE_DUAL_SHARE = 1e-7
 # RLT takes a row with sides this close for an equation. Presolve widens some on a wide box.
 NEARLY_EQUAL = 1e-7
 
-# A member of the cover within this fraction above Δ is tied with Δ. Since l₊·Δ grows like
+# In a cover cut, a coefficient within this fraction above Δ is tied with Δ. Since l₊·Δ grows like
 # √(a/(a − Δ)), this keeps l₊·Δ at about 1,000 or less.
 COVER_TIE = 1e-6
 
-# Sums that differ by less than this fraction of the row's size are taken to be equal. It is far
+# In a cover, sums that differ by less than this fraction of the row's size are equal. It is far
 # above the rounding in a row's data, which would otherwise both hide covers and invent them.
 COVER_RESOLUTION = 1e-12
 
-# The hull's oracle closes a subtree that can gain no more than this share of the prices. Near a
-# facet many points tie, and it would otherwise visit them all.
+# The knapsack search behind hull cuts prunes a subtree that can gain at most this share of the size
+# of its objective. Near a facet many points tie, and the search would otherwise visit them all.
 HULL_TIE = 1e-10
 
-# For the reduced costs and the pivots of the hull's master LP, whose weights are at most 1.
+# The tolerance on reduced costs and pivots in the hull cuts' master LP, whose costs are at most 1.
 HULL_MASTER_ACCURACY = 1e-9
 
-# In a sum of rows, a smaller coefficient has cancelled.
+# In a sum of rows for `aggregated` cuts, a coefficient below this counts as cancelled.
 CANCELLED_TERM = 1e-9
 
 # An odd cycle must be violated by this much. Shallower ones hardly move the bound.
@@ -245,7 +254,7 @@ CYCLE_VIOLATION = 1e-3
 # SCS's accuracy on the SDP. It is seldom reached, but gaps of 1e-4 must close.
 SDP_ACCURACY = 1e-7
 
-# A cut whose part in the bound is below this share of the largest part is a solver's noise.
+# A cut from the SDP's duals is dropped as noise if its size is below this share of the largest's.
 FAINT_SDP_CUT = 1e-9
 
 # A variance of the SDP's solution below this share of the largest is the solver's noise.
@@ -260,7 +269,7 @@ EXPORT_MARGIN = 1e-10
 # Terms below this share of a cut's largest are dropped and paid for: solvers take them for 0.
 EXPORT_TINY_TERM = 1e-8
 
-# Cuts that raise the bound by less than this share of it do not move it.
+# No cuts are handed over if together they raise the bound by less than this share of it.
 EXPORT_GAIN = 1e-6
 
 # A range narrower than this share of its ends is a sliver, which other solvers may take for empty.
@@ -274,7 +283,7 @@ INTEGRALITY = 1e-7
 # A range narrower than this share of its size is not split again.
 NARROWEST_SPLIT = 1e-9
 
-# A product or a function is not branched on if it is off by less than this share.
+# A product or a function is not branched on if its error is below this share of its value.
 EXACT_TERM = 1e-10
 
 # --- The unit box and the reduced form ---
@@ -289,14 +298,15 @@ EXACT_LINK = 1e-6
 # the LP's tolerance. The box is then too wide for the reduced form.
 FAINT_SIDE = 1e-5
 
-# A smaller knee would put numbers into the LP that its solver takes for zero. Such a pair's charge
-# is at most this fraction of its cost, and leaving it out only lowers the objective.
+# A product whose knee (see `forms/charge.py`) is below this gets no charge, since the LP would take
+# its coefficients for 0. The charge is at most this share of the product's cost, and leaving it out
+# only lowers the bound.
 SMALLEST_KNEE = 1e-9
 
-# A range this narrow is not split again.
+# In the reduced form, a range this narrow is not split again.
 NARROWEST_REDUCED_SPLIT = 1e-12
 
-# A w this close to 0 is 0. The square root would turn the LP's noise into a cost.
+# In the reduced form, a product below this is 0. Its cost has a square root, which magnifies noise.
 PRODUCT_NOISE = 1e-11
 
 # --- The multipliers of a solution ---
@@ -304,6 +314,6 @@ PRODUCT_NOISE = 1e-11
 # A bound or constraint binds within this distance, and may be missed by as much.
 BINDING = 1e-6
 
-# The stationary point's objective may differ from the solution's by this share: ten default gaps.
-# Beyond that it is another solution, whose multipliers say nothing about this one.
+# Multipliers come from a stationary point near the solution. If its objective differs by more than
+# this share (ten default gaps), it is another solution, and its multipliers are not reported.
 STATIONARY_DRIFT = 1e-3

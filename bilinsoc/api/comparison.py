@@ -32,7 +32,12 @@ WARM_UP = generate(m=8, n=8, p=0.3)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Each relaxation's result by its `cuts` argument, and the best objective found, if any."""
+    """Several relaxations of one problem. It prints as a table.
+
+    Attributes:
+        results: the `BoundResult` of each relaxation, keyed by its `cuts` argument.
+        best: the objective of the best solution found, or None if there is none.
+    """
 
     results: dict[str, BoundResult]
     best: float | None
@@ -49,7 +54,7 @@ class Comparison:
         }
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the gap that each relaxation closes, by round."""
+        """Draw the gap that each relaxation closes by round, on `ax` or new axes; return them."""
         courses = {cuts: result._course for cuts, result in self.results.items()}
         with_cuts = {cuts: course for cuts, course in courses.items() if len(course.bounds) > 1}
         return plots.rounds(with_cuts or courses, self.best, ax)
@@ -84,9 +89,17 @@ def compare(
     *,
     progress: Callable[[str, BoundResult], None] | None = None,
 ) -> Comparison:
-    """Bound the problem with each entry of `cuts`, and find a good solution to measure gaps by.
+    """Bound the problem in several ways, and search briefly for a solution to measure gaps by.
 
-    `time_limit` is for all of it together. `progress` is called as each relaxation ends.
+    Args:
+        problem: a `Problem`, or a `cvxpy.Problem`.
+        cuts: the relaxations to compare. Each entry is a `cuts` argument of `bound`.
+        solver, seed: as for `bound`.
+        time_limit: seconds for the whole comparison, or None for no limit.
+        progress: called with each relaxation's name and result as it ends.
+
+    Returns:
+        A `Comparison`.
     """
     deadline = deadline_in(time_limit)
     choices = [cuts] if isinstance(cuts, str) else cuts

@@ -58,9 +58,18 @@ def bound(
         cuts: "auto"; "none" for McCormick; "paper" for the paper's Algorithms 1 and 2; or a list
             of the families cover, orthogonal, hull, aggregated, rlt, tangent, disjunctive,
             triangle and sdp.
-        solver: "auto", or a CVXPY conic solver in any letter case.
-        time_limit: seconds. At the limit, or on Ctrl-C, the best bound so far is returned.
+        solver: "auto", or the name of a CVXPY conic solver in any letter case.
+        time_limit: seconds, or None for no limit. At the limit, or on Ctrl-C, the best bound so
+            far is returned.
+        seed: for the randomised separators and heuristics.
         progress: called with each entry of the result's `history` as it is made.
+
+    Returns:
+        A `BoundResult`. An infeasible model is a status, not an error.
+
+    Raises:
+        InputError: an argument is invalid, or a variable in a nonconvex term has no finite bound,
+            stated or implied.
     """
     started, deadline = time.perf_counter(), deadline_in(time_limit)
     checked, seed = checked_problem(problem), whole_number(seed, "seed", 0)
@@ -82,7 +91,13 @@ def strengthen(
 ) -> Problem:
     """The problem with the tighter bounds and the binding cuts that `bound` finds.
 
-    It has the same optimum. Its first variables and rows are the problem's own.
+    Args:
+        problem: a `Problem`, or a `cvxpy.Problem`.
+        cuts, solver, time_limit, seed: as for `bound`.
+
+    Returns:
+        A `Problem` with the same optimum, whose first variables and rows are the original's. New
+        rows are named cut_1, cut_2, ..., and new variables aux_1, aux_2, ...
     """
     deadline, checked = deadline_in(time_limit), checked_problem(problem)
     with Guest():
@@ -106,15 +121,24 @@ def solve(
 
     Args:
         problem: a `Problem`, or a `cvxpy.Problem`.
-        engine: "native" is bilinsoc's branch and cut; "scip" and "gurobi" get the root's box and
-            binding cuts; "auto" starts natively, and gives SCIP turns where that promises more.
-        cuts: as for `bound`. With "none", SCIP or Gurobi gets the problem as it is.
+        engine: "native" is bilinsoc's branch and cut. "scip" and "gurobi" pass the model to that
+            solver, with the root's bounds and binding cuts. "auto" lets the native engine and SCIP
+            take turns, and favours the one whose bound improves faster.
+        cuts: as for `bound`. With "none", SCIP or Gurobi gets the model without cuts.
         time_limit: seconds, or None for no limit.
         gap: the relative gap at which a solution counts as optimal.
+        seed: for the heuristics, the randomised separators and the outside solver.
         progress: called with each entry of the result's `history` as it is made.
-        start: a known point, by name, whole or partial.
-        workers: a number of processes for the native tree, or an executor, such as Dask's.
+        start: a known point, whole or partial: a dict from names to values, a vector with NaN for
+            each missing value, or the path of a .sol file.
+        workers: a number of processes for the native tree, an executor, or a Dask client.
         solver: the conic solver for a model that is convex throughout.
+
+    Returns:
+        A `SolveResult`. An infeasible or unbounded model is a status, not an error.
+
+    Raises:
+        InputError: an argument is invalid, or the named engine is missing or cannot take the model.
     """
     started, deadline = time.perf_counter(), deadline_in(time_limit)
     if not_negative(gap, "the gap") == math.inf:
@@ -136,7 +160,16 @@ def solve(
 
 
 def check_sdp(problem: Any, time_limit: float | None = None) -> SdpCheck:
-    """The McCormick bound, the bound with the semidefinite constraint too, and the PSD witness."""
+    """Compare McCormick's bound with the bound of McCormick plus the semidefinite constraint.
+
+    Args:
+        problem: a `Problem`, or a `cvxpy.Problem`.
+        time_limit: seconds, or None for no limit.
+
+    Returns:
+        An `SdpCheck`. For a separable problem it includes the matrix of the paper's Proposition 1,
+        which shows that the two bounds are equal.
+    """
     deadline = deadline_in(time_limit)
     with Guest(), deadline.catching_ctrl_c():
         return compare_with_sdp(checked_problem(problem), deadline)
@@ -153,8 +186,12 @@ def run_root(
     keep_all: bool = False,
     lifted: bool = False,
 ) -> RootRecord:
-    """With `keep_all`, no feasible point is cut off for being worse than a known one. With
-    `lifted`, the relaxation has a column for every variable."""
+    """Presolve the problem and solve its root, with the arguments of `bound`.
+
+    Args:
+        keep_all: keep every feasible point, even those that are worse than a known solution.
+        lifted: use the lifted form, which has a column for every variable.
+    """
     planned, solver, rng = plan(cuts, problem), checked_solver(solver), seeded(seed)
 
     def on_round(record: RootRecord) -> None:

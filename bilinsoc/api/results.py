@@ -28,13 +28,15 @@ class BoundResult:
         status: "ok", "infeasible", "unbounded", "time_limit", "interrupted" or "solver_error".
         sense: "min" or "max".
         bound: no feasible point is better than this.
-        mccormick_bound: that of the first relaxation, without cuts.
+        mccormick_bound: the bound of the first relaxation, without cuts.
         safe: false if an unbounded variable left the bound resting on the solver's tolerance.
         cuts: the number of cuts in the final relaxation, by family.
-        rounds: the solves after McCormick's.
-        seconds, solver_seconds, separation_seconds: the time in all, and two parts of it.
-        iterations: of the LP and conic solvers.
-        history: an entry for each solve, McCormick's first.
+        rounds: the number of solves after McCormick's.
+        seconds: the total time.
+        solver_seconds: the time in the LP and conic solvers.
+        separation_seconds: the time spent finding cuts.
+        iterations: the total of the LP and conic solvers.
+        history: the `seconds`, `bound` and `cuts` after each solve, McCormick's first.
     """
 
     status: Status
@@ -62,7 +64,12 @@ class BoundResult:
         return to_cvxpy(self._program, self._factor, self._hessian)
 
     def plot(self, best: float | None = None, ax: Any = None) -> Any:
-        """Draw the bound by round, as the gap closed if given the `best` objective known."""
+        """Draw the bound by round, and return the Matplotlib axes.
+
+        Args:
+            best: the best objective known. With it, the plot shows the share of the gap closed.
+            ax: the axes to draw on; by default new ones.
+        """
         return plots.rounds({"": self._course}, best, ax)
 
     @property
@@ -91,17 +98,18 @@ class SolveResult:
     Attributes:
         status: "optimal", "infeasible", "unbounded", "time_limit", "interrupted" or "solver_error".
         sense: "min" or "max".
-        objective: the solution's, as your model gives it. None if there is no solution.
+        objective: the solution's objective in your model. None if there is no solution.
         bound: no feasible point is better than this.
-        gap: the distance between the two, relative to the objective.
-        engine: the one that ran last.
-        nodes: of all engines together.
+        gap: the distance between objective and bound, relative to the objective.
+        engine: the engine that ran last: "native", "scip" or "gurobi".
+        nodes: the number of nodes that all engines together have solved.
         seconds: the time that the solve took.
         solution: the value of each variable by name, feasible to 1e-6; or None.
-        history: the bound and the objective over time.
+        history: the `seconds`, `nodes`, `bound`, `objective`, `gap` and `engine` over time.
         safe: whether the status and the bound rest on bilinsoc's own safe bounds alone, and not
             on an outside solver's claim or on a tolerance.
-        gap_sources: if a gap is left, the few variables that hold most of it, with their ranges.
+        gap_sources: if a gap is left, the few variables that cause most of it, each as
+            (name, lower, upper, share).
     """
 
     status: Status
@@ -120,7 +128,7 @@ class SolveResult:
 
     @cached_property
     def duals(self) -> dict[str, float] | None:
-        """Each row's multiplier at the solution, with the integers fixed; None if there are none.
+        """Each row's multiplier at the solution, with the integers fixed; None if none are found.
 
         It is the change of the objective for each unit by which the row's binding side rises.
         """
@@ -134,7 +142,7 @@ class SolveResult:
         return dict(zip(problem.row_names, found.rows.tolist(), strict=True))
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the bound and the best objective over time."""
+        """Draw the bound and the best objective over time, on `ax` or new axes, and return them."""
         return plots.search(self.history, f"{self.engine}: {self.status}", ax)
 
     @property
@@ -182,7 +190,7 @@ def bound_result(root: RootRecord, seconds: float) -> BoundResult:
 def solve_result(
     state: State, status: Status, safe: bool, sources: tuple[GapSource, ...], seconds: float
 ) -> SolveResult:
-    """From a state that has been concluded."""
+    """The result of a solve. Call `state.conclude` first."""
     problem, best, last = state.presolved.problem, state.incumbent.best, state.log.history[-1]
     solution = None
     if best is not None and last.objective is not None:

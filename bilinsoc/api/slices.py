@@ -20,7 +20,15 @@ def plot_slice(
 ) -> Any:
     """Draw S, its convex hull, its McCormick relaxation and some cuts in the plane of pair i.
 
-    The other pairs keep their values in `x` and `y`. Returns the Matplotlib axes.
+    Args:
+        S: the set.
+        i: the index of the pair (x[i], y[i]) that varies.
+        x, y: a point of the unit box, which fixes the other pairs.
+        cuts: cover cuts of S, whose boundaries are drawn.
+        ax: the Matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
     """
     n = S.a.size
     x, y = box_point(x, "x", n), box_point(y, "y", n)

@@ -12,8 +12,10 @@ from bilinsoc.tolerances import MIN_VIOLATION
 
 
 def chord_separator(form: ReducedForm, rng: np.random.Generator) -> Separator:
-    """The cuts s − tilt·w ≥ lift that the point violates, where lift + tilt·w is the chord of the
-    point's box less the form's. `rng` is not used."""
+    """Separate the chords of the point's box, as cuts s − tilt·w ≥ lift.
+
+    Here lift + tilt·w is the box's chord less the form's. `rng` is not used.
+    """
     columns = np.column_stack([form.curved, form.w_count + np.arange(form.curved.size)])
     w, s = form.curved, slice(form.w_count, None)
 

@@ -54,7 +54,7 @@ def _tangents_suit(form: Form, purpose: Purpose) -> bool:
 
 
 def _duals_suit(form: LiftedForm, purpose: Purpose) -> bool:
-    """The conic solve of RLT's cones, where there are any, takes in the form's own."""
+    """Not where RLT multiplies the cones: its conic solve includes the form's own cones."""
     return _tangents_suit(form, purpose) and not cone_multipliers(form, complete=True)[0].size
 
 

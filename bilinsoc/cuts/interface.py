@@ -67,7 +67,7 @@ class ConicCut:
 
 
 def sides_of(form: Form, rows: Mask | bool = True) -> LinearCuts:
-    """Each finite side of each of these rows that has columns."""
+    """The chosen rows as inequalities ≥, one for each finite side. Empty rows are left out."""
     usable = rows & (np.diff(form.rows.indptr) > 0)
     below = np.flatnonzero(usable & np.isfinite(form.row_lower))
     above = np.flatnonzero(usable & np.isfinite(form.row_upper))
@@ -105,8 +105,8 @@ class Role(Enum):
     """When a family is called, and which of its cuts enter."""
 
     ENVELOPE = auto()  # part of the relaxation: called at every node, and every cut enters
-    OPTIONAL = auto()  # the deepest cuts enter; nodes call it if it held up the root's bound
-    ROOT_ONLY = auto()  # the same but costly: only in the root's later rounds
+    OPTIONAL = auto()  # the deepest cuts enter; nodes call it if it had binding cuts at the root
+    ROOT_ONLY = auto()  # like OPTIONAL, but costly: only in the root's later rounds
     CONIC = auto()  # returns cones on the unit box, which need a conic solver; only at the root
     CONE_SOLVE = auto()  # solves the relaxation with its cones, and returns the duals as cuts
     RELAXATOR = auto()  # solves a stronger relaxation, and returns cuts that carry its bound

@@ -26,7 +26,12 @@ LARGEST_SCALE = 1e200
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class SeparableSet:
-    """S = {(x, y) in [0, 1]ⁿ × [0, 1]ⁿ : Σ a[i]·x[i]·y[i] ≥ d}, with coefficients of any sign."""
+    """S = {(x, y) in [0, 1]ⁿ × [0, 1]ⁿ : Σ a[i]·x[i]·y[i] ≥ d}.
+
+    Attributes:
+        a: the n coefficients, of any sign.
+        d: the right-hand side.
+    """
 
     a: Vector
     d: float
@@ -46,7 +51,12 @@ class SeparableSet:
     def cover_cut(self, I: Iterable[int], J1: Iterable[int] = ()) -> CoverCut:
         """The lifted cover inequality of a partition. Indices in neither I nor J1 form J0.
 
-        The coefficients of I must be a minimal cover of d less the coefficients of J1.
+        Args:
+            I: the cover. Its coefficients must be a minimal cover of d less those of J1.
+            J1: the indices that are lifted from x = y = 1.
+
+        Raises:
+            InputError: the partition yields no minimal cover. The message says why.
         """
         a, labels = self.a.tolist(), [AT_ZERO] * self.a.size
         for name, indices, label in (("I", I, IN_COVER), ("J1", J1, AT_ONE)):
@@ -70,7 +80,7 @@ class SeparableSet:
             yield members(labels, IN_COVER), members(labels, AT_ONE)
 
     def separate(self, x: Any, y: Any) -> list[CoverCut]:
-        """Cover cuts that one point of the unit box violates, the most violated first.
+        """Cover cuts that the point (x, y) of the unit box violates, the most violated first.
 
         The list holds the best cut for each choice of i₀, except badly scaled ones. The search is
         exact for up to 12 nonzero coefficients, and a local search beyond.
@@ -86,10 +96,10 @@ class SeparableSet:
         return sorted(cuts.values(), key=lambda cut: cut.slack(x, y))
 
     def sample(self, count: int, seed: int = 0) -> tuple[Vector, Vector]:
-        """Points of S as (x, y), each of shape (count, n). They are not uniform.
+        """`count` random points of S as (x, y), each of shape (count, n). `seed` fixes them.
 
-        Half lie on Σ a·x·y = d with at most one fractional pair, where the set has such points. A
-        quarter are corners of the box, and the rest lie inside.
+        They are not uniform. Half lie on Σ a·x·y = d with at most one fractional pair, where the
+        set has such points. A quarter are corners of the box, and the rest lie inside.
         """
         count, seed = whole_number(count, "count", 0), whole_number(seed, "seed", 0)
         most = math.fsum(np.maximum(self.a, 0.0))

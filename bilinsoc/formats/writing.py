@@ -16,6 +16,13 @@ def write(problem: Problem, path: PathLike) -> None:
     The name must end in .lp or .lp.gz. Names that LP syntax forbids are respelled, and `read`
     restores them. Second-order cones, ratios and rational powers become quadratic rows. Any other
     cone or function is refused.
+
+    Args:
+        problem: a `Problem`. Translate a CVXPY problem with `from_cvxpy` first.
+        path: the file, which is replaced if it exists.
+
+    Raises:
+        InputError: the model has no LP form, or the path cannot be written.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"write needs a Problem, then a path, but got {type(problem).__name__}")

@@ -44,10 +44,10 @@ def affordable(
     box: tuple[Vector, Vector],
     room: Vector,
 ) -> tuple[Vector, Vector]:
-    """The ranges less their ends on which start + slope·w + weight·charge(w / knee) passes `room`.
+    """Shrink each range to where start + slope·w + weight·charge(w / knee) is at most `room`.
 
-    In r = √(w / knee) that is a quadratic up to the knee, and it is linear in w beyond. Being
-    concave, it is too high on one interval.
+    That cost is quadratic in r = √(w / knee) up to the knee, and linear in w beyond. It is concave,
+    so it exceeds `room` on one interval, which is cut off if it reaches an end of the range.
     """
     (start, slope), (low, high) = line, box
 

@@ -34,7 +34,8 @@ class Needs(NamedTuple):
     Attributes:
         factors: columns for the factors of products, which rules the reduced form out.
         unit_box: every factor on [0, 1], as conic cuts assume.
-        strongest: convex parts as cones, and the like. Otherwise it is McCormick's relaxation.
+        strongest: restate convex parts as cones, and x·(a sum) = 0 as a disjunction. Without it,
+            the form gives McCormick's relaxation.
         searching: it is for a tree, which can branch on an unbounded range.
         one_solve: its LP is solved only once.
         differences: a variable for each difference that the model squares.
@@ -59,8 +60,9 @@ class Choice:
         on_unit_box: whether conic cuts can be used.
         unbounded: the variables of the form's model that need a bound and lack one.
         local_search: builds the form's own heuristic, if it has one.
-        rival: asks for another form whose root may be as strong, and whose tree is then smaller.
-        fallback: asks for the form to take if this one's tree ends without a verdict.
+        rival: the needs of a second form to try. If its root is about as strong, it is kept,
+            because its tree is smaller.
+        fallback: the needs of the form to retry in, if this one's tree ends without a verdict.
     """
 
     form: Form
@@ -121,7 +123,7 @@ def _reduced(unit: LiftedForm, needs: Needs) -> Choice:
         first_order=large,
         outclasses_scip=True,
     )
-    # It loses accuracy on very wide ranges, with which the lifted form copes.
+    # The fallback is the lifted form: the reduced form loses accuracy on very wide ranges.
     return Choice(form, tactics, local_search=partial(Descent, form), fallback=Needs(factors=True))
 
 
@@ -135,7 +137,7 @@ def _lifted(
     extended = restated if needs.differences else extended
     box = finite_box(extended, deadline, effort, cutoff)
     if box is not None and not needs.strongest and unbounded_factors(model, box).size:
-        extended = with_cones(model, deadline)  # McCormick has no bound to give, but a cone may
+        extended = with_cones(model, deadline)  # McCormick gives no bound here, but cones may
         box = finite_box(extended, deadline, effort, cutoff)
     if box is None:
         return None
@@ -145,7 +147,7 @@ def _lifted(
     on_unit_box = bool(bounded and needs.unit_box)
     form = (lift_to_unit_box if on_unit_box else lift)(extended, box.lower, box.upper)
 
-    # OBBT beats branching only beside cones, which make a node dear and let factors bound others.
+    # OBBT at nodes pays only with cones: nodes are then costly, and one factor bounds others.
     tree, factors = SETTINGS.tree, np.unique(extended.products).size
     obbt_pays = factors and len(form.cones)
     tactics = Tactics(
@@ -173,6 +175,7 @@ def _within_cutoff(model: Problem, cutoff: float) -> Box | None:
 
 
 def _is_faint(unit: LiftedForm) -> bool:
+    """Whether the rows' sides on the unit box are so small that the LP's tolerance hides them."""
     sides = np.abs(np.append(unit.row_lower, unit.row_upper))
     sides = sides[np.isfinite(sides) & (sides > 1e-13)]
     return bool(sides.size and np.median(sides) < FAINT_SIDE)

@@ -24,7 +24,8 @@ from bilinsoc.tolerances import PRODUCT_NOISE
 # at first well away from it, so that a product which is still at 0 can come in.
 NEAREST = (1e-2, 1e-5, 1e-5, 1e-5, 1e-5, 1e-5, 1e-5)
 
-# Kicks go on from a local minimum that is worse by about this share of a product's mean charge.
+# As in annealing, a worse local minimum is accepted if it is worse by about this share of the mean
+# charge.
 TEMPERATURE = 0.08
 
 
@@ -37,7 +38,7 @@ class SolutionStore(Protocol):
 
 
 class Descent:
-    """Offers what it finds to the incumbent. Kicks start from `current`."""
+    """The reduced form's local search. Kicks start from the local minimum `current`."""
 
     def __init__(
         self,

@@ -67,7 +67,7 @@ class Form(LinearProgram, ABC):
 
     @abstractmethod
     def unit_box(self, values: Vector, lower: Vector, upper: Vector) -> UnitBox:
-        """The columns, their links and a point, with a box of them restated as the unit box."""
+        """The columns, their links and the point `values`, rescaled so that the box is [0, 1]."""
 
     @abstractmethod
     def propagator(self) -> Propagator:
@@ -87,15 +87,15 @@ class Form(LinearProgram, ABC):
 
     @abstractmethod
     def model_point(self, values: Vector) -> Vector:
-        """The model's variables behind a point of the columns."""
+        """Map a point of the columns to the model's variables."""
 
     @abstractmethod
     def model_box(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-        """The model's box behind one of the columns, rounded outwards."""
+        """Map a box of the columns to a box of the model's variables, rounded outwards."""
 
     @abstractmethod
     def implied_box(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-        """As much of a box as `model_box` implies by itself."""
+        """The bounds on the columns that follow from this box's `model_box` alone."""
 
     @abstractmethod
     def worth_tightening(self, values: Vector, lower: Vector, upper: Vector) -> Indices:
@@ -104,17 +104,17 @@ class Form(LinearProgram, ABC):
     @property
     @abstractmethod
     def branching_kinds(self) -> Indices:
-        """The kind of each way to branch. Gains are comparable only within a kind."""
+        """The kind of each branching candidate, by number. Gains compare only within a kind."""
 
     @abstractmethod
     def candidates(self, solution: Solution, lower: Vector, upper: Vector) -> BranchingCandidates:
-        """The ways to branch that cut the solution off."""
+        """The branching candidates whose two children both exclude the solution."""
 
     @abstractmethod
     def split(
         self, number: int, values: Vector, lower: Vector, upper: Vector
     ) -> tuple[Child, Child]:
-        """The two children of a way to branch."""
+        """The two children of the candidate with this number."""
 
     @property
     def has_factors(self) -> bool:
@@ -136,17 +136,17 @@ class Form(LinearProgram, ABC):
 
     @property
     def variable_columns(self) -> Substitution | None:
-        """The model's variables from the first columns, if they are affine in those."""
+        """The map from the first columns to the model's variables, or None if it is not affine."""
         return None
 
     def last_resort(self, lower: Vector, upper: Vector) -> tuple[Child, Child] | None:
-        """A split for a box whose solution names no candidate, if any could help."""
+        """A split for a node without a branching candidate, or None if no split could help."""
         return None
 
     def tightened_by_duals(
         self, solution: Solution, lower: Vector, upper: Vector, cutoff: float
     ) -> tuple[Vector, Vector]:
-        """Reduced-cost fixing: the box without the ends in which every point passes `cutoff`.
+        """Reduced-cost fixing: cut off the ends of ranges where every point costs over `cutoff`.
 
         The box must lie in the one on which the solution was found.
         """

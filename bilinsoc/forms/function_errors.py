@@ -9,7 +9,7 @@ from bilinsoc.model.arrays import Indices, Mask, Vector, entry_rows
 from bilinsoc.model.cones import Cones
 from bilinsoc.tolerances import EXACT_TERM
 
-# A cut, and no branch, mends an error if the curve's hull leaves less than this share of it.
+# An error needs no branching if a cut would leave less than this share of it.
 LEFT_BY_CUT = 0.01
 
 # An error is weighed by the duals of its rows. Each row counts for at least this share of the mean
@@ -18,7 +18,7 @@ IDLE_DUAL = 0.05
 
 
 class FunctionErrors:
-    """The functions' share in the choice of a branching variable. The arguments are `Splits`'."""
+    """Scores the functions' errors for branching. The arguments are those of `Splits`."""
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class FunctionErrors:
         self.harm_if_high[rows.indices[np.where(up, has_lower, has_upper)]] = True
 
     def signed(self, values: Vector) -> Vector:
-        """f(x) − y where that does harm. An x outside the domain counts as an error of y's size."""
+        """Each error f(x) − y, or 0 if its sign is harmless. Outside the domain it is 1 + |y|."""
         true, y = self.graphs.values(values[self.x]), values[self.y]
         true = np.where(np.isfinite(true), true, np.nan)
         misses = true - y

@@ -159,9 +159,10 @@ def lift(model: Problem, lower: Vector, upper: Vector) -> LiftedForm:
 
 
 def lift_to_unit_box(model: Problem, lower: Vector, upper: Vector) -> LiftedForm:
-    """The model with each variable on [0, 1], unless it is unbounded or WIDE, and in no product.
+    """The lifted form with each variable rescaled to [0, 1].
 
-    A fixed one has the scale 0, and sits at x = 0.
+    A variable that is in no product keeps its range if a bound is beyond WIDE. A fixed variable has
+    the scale 0, and sits at x = 0.
     """
     boxed = np.maximum(np.abs(lower), np.abs(upper)) <= WIDE
     boxed[model.products] = True

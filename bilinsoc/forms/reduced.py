@@ -60,7 +60,7 @@ class ReducedForm(Form):
         return charge(curved / self.knee) - self.intercept - self.slope * curved
 
     def errors(self, values: Vector) -> Vector:
-        """The cost that each s leaves unpaid."""
+        """For each charge, the cost by which the relaxation underestimates it."""
         count = self.w_count
         return self.cost[count:] * np.maximum(self.excess(values) - values[count:], 0.0)
 
@@ -82,11 +82,11 @@ class ReducedForm(Form):
         return lifted.model_point(columns)
 
     def envelope(self, lower: Vector, upper: Vector) -> LinearCuts:
-        """It is the bounds s ≥ 0. A smaller box's chords come as cuts, as few are needed."""
+        """No rows: the bounds s ≥ 0 are the envelope. A smaller box's chords enter as cuts."""
         return LinearCuts.none(self.cost.size)
 
     def unit_box(self, values: Vector, lower: Vector, upper: Vector) -> UnitBox:
-        """Each column weighs what it costs: a w by half its range, and an s by its charge."""
+        """A w is weighted by its cost over half its range, and an s by its charge's cost."""
         box, count, w = UnitBox.unlinked(values, lower, upper), self.w_count, self.curved
         low, high, columns, charges = lower[w], upper[w], box.columns, self.cost[count:]
         intercept, slope = chord(low, high, self.knee)

@@ -28,8 +28,8 @@ CENTRING = 0.5
 # A factor's error is serious if it is at least this share of the largest.
 SERIOUS = 0.1
 
-# Pseudocosts alone would split one factor for ever. So a factor waits while the share of its root
-# range that is left is below this times the share of another with a serious error.
+# Pseudocosts alone could split one factor for ever. So each width is taken relative to the root's,
+# and a factor is skipped if its width is below this share of the widest with a serious error.
 LOPSIDED = 0.25
 
 
@@ -177,7 +177,10 @@ class Splits:
         return Child(column, -math.inf, below), Child(column, below + 1, math.inf)
 
     def _errors(self, values: Vector, w: Vector) -> Vector:
-        """Of the products, where they do harm. Tangents, not branches, mend a low square."""
+        """Each product's error, or 0 if its sign is harmless.
+
+        A square that is too low counts only if no other error is left, since tangents cut it off.
+        """
         true = values[self.x] * values[self.y]
         excess = w - true
         errors = np.where(excess > 0, excess * self.harm_if_high, -excess * self.harm_if_low)
@@ -200,9 +203,10 @@ class Splits:
 
 
 def _matrix_entries(cones: Cones, pairs: Indices, n: int) -> Mask:
-    """The variables of linear matrix inequalities, if only a few other variables multiply them.
+    """The variables that need no branching because they are in a linear matrix inequality.
 
-    The cones' multiples become exact as the others' ranges shrink, so only those need be split.
+    This holds if only a few other variables multiply them. RLT's products of the cone with those
+    few become exact as their ranges shrink, so it is enough to split those.
     """
     owners, columns = cones.owners[entry_rows(cones.rows)], cones.rows.indices
     is_linear = np.array([kind == "psd" for kind in cones.kinds], dtype=bool)
@@ -219,7 +223,7 @@ def _can_split(lower: Vector, upper: Vector) -> Mask:
 
 
 def _middle(low: float, high: float, point: float) -> float:
-    """Of the range; an infinite end is replaced by one well beyond the point."""
+    """The middle of a range. An infinite end is replaced by one well beyond the point."""
     step = 4 * (1.0 + abs(point))
     below = point - step if low == -math.inf else low
     above = point + step if high == math.inf else high

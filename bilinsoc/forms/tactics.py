@@ -1,4 +1,4 @@
-"""What a search should do on a form. The form's choice sets it, and the root may revise it."""
+"""What a search should do on a form. `choose_form` sets it, and the root may revise it."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Tactics:
-    """Each gain is a share of a node's gap.
+    """The search's settings that depend on the form. Each gain is a share of a node's gap.
 
     Attributes:
         strong_branching: whether it pays to solve the children of a candidate.
@@ -14,7 +14,7 @@ class Tactics:
         node_rounds: the most rounds of the envelope's cuts at a node.
         min_cut_gain: what the optional families must gain to be called at every node.
         min_obbt_gain: the same for OBBT. No node runs it if this is 1 or more.
-        pass_work: for a pass of OBBT at the root against a cutoff.
+        pass_work: the work for one pass of OBBT at the root, once there is a cutoff.
         pass_work_without_cutoff: the same while there is no solution.
         first_order: the LP is too large for the simplex method.
         outclasses_scip: the relaxation is so much stronger than SCIP's that `auto` stays native.

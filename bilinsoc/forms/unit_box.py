@@ -4,9 +4,10 @@ The form's column c and the unit column u are related by
 
     c = origin + width·u + Σ lean·(c[partner] − origin[partner]),
 
-over two partners, which lean on nothing themselves. A product leans on its factors, since
-xy = lx·ly + (x − lx)(y − ly) + ly·(x − lx) + lx·(y − ly). A reduced form's s leans on its w, since
-it is measured from the box's own chord.
+where the sum is over up to two *partner* columns, and `lean` is the coefficient of each. A partner
+has no partners of its own. A product's partners are its factors, since
+xy = lx·ly + (x − lx)(y − ly) + ly·(x − lx) + lx·(y − ly). In the reduced form, the partner of an s
+is its w, since s is measured from the box's own chord.
 """
 
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON, Indices, Vector
 from bilinsoc.tolerances import EXACT_LINK, FIXED_RANGE
 
-# What a column heads. Each kind's value is the number of columns that it links.
+# The kind of link that a column is the result of. Each value is the number of columns in the link.
 LINEAR, CURVED, PRODUCT = 1, 2, 3
 
 COLUMN = np.dtype(

@@ -27,6 +27,16 @@ def generate(m: int, n: int, p: float, signs: str = "nonneg", seed: int = 0) -> 
     Costs are uniform on [0, 1], and coefficients on [0, 1] ("nonneg") or [−1, 1] ("mixed").
     A row whose coefficients sum to s has the right-hand side r·s, with r uniform on [0, 1] if
     s > 0 and on [1, 2] otherwise. So x = y = 1 is feasible. A row may be empty.
+
+    Args:
+        m: the number of rows.
+        n: the number of products, each with two variables of its own.
+        p: the density, in (0, 1].
+        signs: "nonneg" or "mixed", for the rows' coefficients.
+        seed: the same seed gives the same instance.
+
+    Returns:
+        A `Problem`, as `Problem.separable` builds it.
     """
     m, n = whole_number(m, "m", 1), whole_number(n, "n", 1)
     if not (isinstance(p, Real) and 0 < p <= 1):

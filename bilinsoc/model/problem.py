@@ -30,8 +30,20 @@ class Problem:
                      affine maps of (z, w) in `cones`
                      y = f(x), or one side of it, for the pairs of variables in `functions`.
 
-    The products are distinct, and i = j is a square. Every array is copied and read-only.
-    `source` is the user's model, if this is a translation of one. A changed copy has none.
+    Every array is copied and read-only. With n variables, k products and m rows:
+
+    Attributes:
+        names: the n names of the variables.
+        lower, upper: their bounds, which may be infinite.
+        integer: true for each variable that must be whole.
+        products: k distinct pairs (i, j) of variable indices. A pair with i = j is a square.
+        row_names: the m names of the rows.
+        linear, quadratic: the rows' coefficients, as sparse m × n and m × k matrices.
+        row_lower, row_upper: the rows' sides, which may be infinite.
+        cost, product_cost, constant: the objective's coefficients on z and on w, and its offset.
+        sense: "min" or "max".
+        cones, functions: these come from CVXPY or from a file, and are empty by default.
+        source: the user's model, if this is a translation of one. A changed copy has none.
     """
 
     names: tuple[str, ...]
@@ -89,6 +101,11 @@ class Problem:
         """min cx·x + cy·y subject to A (x∘y) ≥ d over the unit box; A is dense or sparse.
 
         The variables are named x0, x1, ..., y0, y1, ... and the rows c0, c1, ...
+
+        Args:
+            cx, cy: the costs of x and of y, each of length n.
+            A: an m × n matrix, with the coefficient of x[j]·y[j] in column j.
+            d: the m right-hand sides.
         """
         cx, d = vector(cx, "cx"), vector(d, "d")
         n, m = cx.size, d.size
@@ -158,6 +175,7 @@ class Problem:
         return bool(worst <= FEASIBILITY) and self.functions.hold(z)
 
     def keeping_rows(self, kept: Mask) -> "Problem":
+        """The same problem with only the rows for which `kept` is true."""
         rows = np.flatnonzero(kept)
         return replace(
             self,

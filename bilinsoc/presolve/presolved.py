@@ -17,7 +17,7 @@ from bilinsoc.tolerances import CENTRING_RESIDUE
 # The rounding analysis assumes that nothing overflows, so a larger number is refused.
 LARGEST = 1e50
 
-# A unit beyond this, or below its inverse, is very unusual.
+# A scale beyond this, or below its inverse, is so unusual that a solver's optimum is checked again.
 UNUSUAL = 2.0**14
 
 
@@ -30,8 +30,8 @@ class Presolved:
     Attributes:
         problem: as it was given.
         model: what the engines solve. It is always minimised.
-        change: gives the problem's variables from the model's.
-        factor: turns the model's objective into the problem's.
+        change: maps the model's variables to the problem's.
+        factor: the problem's objective is this times the model's.
     """
 
     problem: Problem
@@ -46,14 +46,15 @@ class Presolved:
         return bool(sizes.max() > UNUSUAL or sizes.min() < 1 / UNUSUAL)
 
     def after(self, model: Problem, change: Substitution) -> "Presolved":
+        """The result of one more step, which has made `model` by the substitution `change`."""
         return replace(self, model=model, change=self.change.then(change))
 
     def point(self, x: Vector) -> Vector:
-        """The problem's point for one of the model."""
+        """Map a point of the presolved model to the user's problem."""
         return self.change.old(x) + 0.0
 
     def model_point(self, z: Vector) -> Vector:
-        """The model's point for a whole one of the problem."""
+        """Map a point of the user's problem, with every value given, to the presolved model."""
         change = self.change
         shift, scale = change.shift[change.kept], change.scale[change.kept]
         return np.divide(z[change.kept] - shift, scale, out=np.zeros(scale.size), where=scale != 0)
@@ -63,7 +64,8 @@ def presolve(problem: Problem, thorough: bool = True) -> Presolved:
     """Change the units, remove fixed variables, and centre those that hardly move.
 
     If `thorough`, also take the steps that strengthen McCormick's relaxation: rows on one variable
-    become bounds, and equations in two remove one of them.
+    become bounds, a binary's square becomes the binary, and a linear equation in two variables
+    removes one of them.
     """
     _refuse_huge(problem)
     done = _in_ordinary_units(problem)

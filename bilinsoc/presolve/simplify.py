@@ -15,7 +15,7 @@ from bilinsoc.tolerances import NARROW_RANGE, WHOLE_BOUND
 Step = tuple[Problem, Substitution]
 
 
-# An alias may be at most this much larger or smaller than the variable that it is replaced by.
+# An equation y = intercept + slope·x removes y only if |slope| is within this factor of 1.
 STEEPEST = 1e3
 
 # No variable is substituted inexactly if it or a product of it can be larger than this: its rows
@@ -82,9 +82,9 @@ def without_binary_squares(problem: Problem) -> Problem:
 
 
 def without_redundant_variables(problem: Problem, aliases: bool) -> Step | None:
-    """Remove fixed variables and, if asked, one of the two in each linear equation of two.
+    """Remove fixed variables and, with `aliases`, one variable of each two-term linear equation.
 
-    The variables of functions stay.
+    The arguments and results of functions stay. None if nothing can be removed.
     """
     n, small = len(problem.names), _below(problem, WIDE)
     source, shift, scale = np.arange(n), np.zeros(n), np.ones(n)
@@ -113,7 +113,7 @@ def without_redundant_variables(problem: Problem, aliases: bool) -> Step | None:
 
 
 def centred(problem: Problem) -> Step | None:
-    """Measure from its lower bound each variable whose range is small beside its size."""
+    """Shift each variable whose range is narrow beside its size, so that its lower bound is 0."""
     width = problem.upper - problem.lower
     size = np.minimum(np.abs(problem.lower), np.abs(problem.upper))
     narrow = (
@@ -128,8 +128,11 @@ def centred(problem: Problem) -> Step | None:
 
 
 def _below(problem: Problem, wide: float) -> Mask:
-    """The variables that stay below `wide` in size, as do their products. Only such a variable may
-    change inexactly, since the rounding error is paid for over the box."""
+    """Which variables stay below `wide` in size, together with their products.
+
+    Only these may be substituted inexactly, since rows are loosened by the largest rounding error
+    over the box.
+    """
     n, reach = len(problem.names), problem.reach
     small, bounded = reach[:n] < wide, np.isfinite(reach[problem.products]).all(axis=1)
     small[problem.products[~(bounded & (reach[n:] < wide))]] = False

@@ -2,9 +2,9 @@
 
 In a sensible model the terms of a row are of one size, which is also that of its side, and a
 variable is about as large as its bounds. So the logarithms of the sizes are fitted to all of these
-by least squares, as Curtis and Reid (1972) do for a matrix. The fit moves with the units, so a
-model comes out the same whichever it was written in. Bounds count for little, since 1e6 often
-stands for "none", and outliers are weighed down.
+by least squares, as Curtis and Reid (1972) do for a matrix. A change of units shifts the fit by as
+much, so the scaled model does not depend on the units in which it was written. Bounds get little
+weight, since 1e6 often stands for "none". So do outliers.
 """
 
 from dataclasses import dataclass
@@ -16,8 +16,8 @@ from scipy.sparse.linalg import cg
 from bilinsoc.model.arrays import Indices, Mask, Vector, entry_rows
 from bilinsoc.model.problem import Problem
 
-# Variables are left as they are if all have sizes between these powers of two, and so is each row:
-# solvers like a model's own whole numbers.
+# If every variable's size is between these powers of two, no variable is scaled, and nor is a row
+# of such a size. Solvers do better on a model's own whole numbers.
 ORDINARY = (-4, 10)
 
 # Weights in the fit, against 1 for a term of a row.
@@ -28,7 +28,7 @@ DEFAULT = 1e-5  # of the size 1 for an unbounded variable; it only settles what 
 # A size that misses the fit by more than this many powers of two is an outlier.
 OUTLIER = 3.0
 
-# The fit is made this often, each time with the last one's outliers weighed down.
+# The number of fits. Each gives less weight to the outliers of the one before.
 REFITS = 3
 
 # With more terms than this, the fit would take seconds, and is made to a sample.
@@ -53,7 +53,14 @@ class Units:
 
 @dataclass(frozen=True, eq=False)
 class _Terms:
-    """Term t of `owners[t]` has the size 2^logs[t] times its `factors[t]`' sizes; −1 is none."""
+    """The terms of the rows, the objective and the cones, one entry for each.
+
+    Attributes:
+        owners: the row, objective or cone that holds the term.
+        factors: its two variables, with −1 for each that it lacks.
+        logs: log₂ of the absolute value of its coefficient.
+        weights: its weight in the fit.
+    """
 
     owners: Indices
     factors: Indices
@@ -106,7 +113,7 @@ def _whole(logs: Vector) -> Vector:
 
 
 def _terms(problem: Problem, noise: Vector | float) -> _Terms:
-    """Of the rows, then the objective, then the cones."""
+    """The nonzero terms and sides. Owners are numbered: rows, then the objective, then cones."""
     n, m, cones = len(problem.names), len(problem.row_names), problem.cones
     rows, costs = problem.rows, np.append(problem.cost, problem.product_cost)
     no_column = np.full(m, costs.size)
@@ -134,7 +141,10 @@ def _terms(problem: Problem, noise: Vector | float) -> _Terms:
 
 
 def _is_correlation(owners: Indices, factors: Indices, used: Mask, n: int) -> Mask:
-    """The products x·y beside which x² and y² stand. They may be of any size, and only mislead."""
+    """Which terms are an x·y in a row that also has x² and y².
+
+    Such a coefficient may be arbitrarily small, so it says nothing about the sizes of x and y.
+    """
     x, y = factors.T
     squares = (n * owners + x)[used & (x == y) & (x >= 0)]
     return (x != y) & (y >= 0) & np.isin(n * owners + x, squares) & np.isin(n * owners + y, squares)

@@ -26,7 +26,7 @@ def root_bound(
     needs_factors: bool = False,
     on_round: Callable[[RootRecord], None] = lambda _: None,
 ) -> RootRecord:
-    """The record after a root that starts from this one. Ctrl-C leaves the best so far.
+    """Solve a root, starting from `record`, and return the new record, even after Ctrl-C.
 
     With `needs_factors`, the relaxation has a column for every variable.
     """

@@ -35,7 +35,9 @@ def formulate(
     effort: Effort,
     needs: Needs = NO_NEEDS,
 ) -> Formulation | None:
-    """None if no point is within the cutoff. The plan and the purpose add to the `needs`.
+    """Choose the form and its families. None if no point beats the cutoff.
+
+    The form meets `needs`, and whatever else the plan and the purpose require.
 
     Raises:
         UnboundedProductError: a factor has no bound, and the purpose is not a search.

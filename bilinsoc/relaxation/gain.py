@@ -1,4 +1,4 @@
-"""How much a step has raised a bound. Whatever decides if a step pays measures it in this way."""
+"""How much a step has raised a bound, as a share of the gap: the test of whether the step pays."""
 
 import math
 

@@ -34,8 +34,13 @@ def separators(families: Sequence[Family], form: Form, rng: np.random.Generator)
 
 @dataclass(frozen=True)
 class Schedule:
-    """When the loop ends: after `rounds` rounds, once its list of bounds has `stalled`, or once
-    the relaxation's effort has passed `work`."""
+    """When the cut loop ends.
+
+    Attributes:
+        rounds: the most rounds.
+        stalled: given the bound after each round so far, says whether to stop.
+        work: the loop stops once the relaxation's total work passes this.
+    """
 
     rounds: int
     stalled: Callable[[list[float]], bool]
@@ -43,9 +48,11 @@ class Schedule:
 
 
 class RoundResult(NamedTuple):
-    """`solution` is the relaxation's with the round's cuts, or None if none entered.
+    """The outcome of one round of cuts.
 
-    `guide` and `guesses` are those of the separators.
+    Attributes:
+        solution: the relaxation's new solution, or None if no cut entered.
+        guide, guesses: as in `Separation`, collected from the round's families.
     """
 
     solution: Solution | None
@@ -128,7 +135,7 @@ class CutLoop:
         if not entering:
             return None
         proved = max(each.bound for each in found.values())
-        if proved >= cutoff:  # which spares the LP a slow solve
+        if proved >= cutoff:  # a family's own bound closes the node, so skip the LP
             return replace(solution, bound=proved, safe=True)
         if deadline.passed:
             if not any(family.role.solves_a_program for family in entering):

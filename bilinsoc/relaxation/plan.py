@@ -22,7 +22,10 @@ PAPER_GAIN, PAPER_ROUNDS = 5e-3, 10
 
 @dataclass(frozen=True)
 class Plan:
-    """`auto` names no `families`: it takes those that suit the form, and tightens the box."""
+    """The cut families to use, and when their loop stops.
+
+    With `auto`, `families` is empty: the root takes those that suit the form, and tightens the box.
+    """
 
     families: tuple[Family, ...]
     schedule: Schedule

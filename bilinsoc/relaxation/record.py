@@ -32,7 +32,7 @@ class RootRecord:
         bound, safe: the best bound, and whether it is a safe one.
         mccormick: the bound of the first solve.
         cutoff: the relaxation leaves out only points that cost this or more. It caps the bound.
-        relaxation, solution: the latest.
+        relaxation, solution: the latest relaxation, and its latest solution.
     """
 
     presolved: Presolved
@@ -55,7 +55,7 @@ class RootRecord:
         return replace(record, relaxation=relaxation, solution=solution, history=history)
 
     def with_bound(self, bound: float, safe: bool = True) -> "RootRecord":
-        """An infinite bound is a proof that no point is within the cutoff."""
+        """The record with this bound, if it is better. Pass ∞ if no point beats the cutoff."""
         if not (bound := min(bound, self.cutoff)) > self.bound:
             return self
         status = Status.INFEASIBLE if bound == math.inf else self.status

@@ -34,14 +34,17 @@ from bilinsoc.tolerances import AT_BOUND, FORGIVEN_VALUE, IDLE_DUAL_SHARE
 RESERVE = 3
 
 
-# The solver that leaves the form's cones to the cut families, and so stays a warm LP.
+# The solver name for outer approximation: cuts stand for the cones, and the LP stays warm.
 OUTER = "outer"
 
 
 class Relaxation:
-    """With solver "auto", a warm HiGHS LP while there is no cone, and a conic solver otherwise.
+    """The convex relaxation of a form on a box, with its cuts and its solver.
 
-    `first_order` takes the place of HiGHS.
+    Args:
+        solver: "auto" is a warm LP while there is no cone, and a conic solver otherwise. OUTER is a
+            warm LP unless conic cuts are added. Any other name is that of a conic solver.
+        first_order: an LP solver to use in place of HiGHS.
     """
 
     def __init__(
@@ -115,7 +118,7 @@ class Relaxation:
             self.pool = Pool(self.lp.cuts, pool.families[young], ages[young])
 
     def binding(self, solution: Solution) -> tuple[Pool, list[ConicCut]]:
-        """The cuts that hold up the bound of the latest solution; all, if that was cut short."""
+        """The cuts with a nonzero dual in the latest solution; all, if that solve was cut short."""
         conic = [cut for _, cut in self.conic]
         binds = self._binds(solution) if solution.status == Status.OK else np.zeros(0, bool)
         if binds.size < len(self.pool) + len(conic):
@@ -141,7 +144,7 @@ class Relaxation:
         )
 
     def without_cone_cuts(self) -> Program:
-        """The linear program for a solver that gets the cones: their planes only slow it down."""
+        """The LP without the cones' tangents, which only slow a solver that gets the cones too."""
         program, idle = self.linear_program(), self.pool.families == CONE_TANGENTS.name
         kept = np.delete(
             np.arange(program.row_lower.size), self.lp.first_cut + np.flatnonzero(idle)
@@ -207,8 +210,12 @@ class Relaxation:
     def _solution(
         self, answer: Answer, bound: SafeBound | None, is_probe: bool = False
     ) -> Solution:
-        """Take nothing on the solver's word: a bound needs duals. One that is not safe also needs a
-        solver that converged, unless it is only a probe's estimate for strong branching."""
+        """A solver's answer with the bound that its duals prove.
+
+        A bound that is not safe is dropped if the residuals that it ignores matter at the solver's
+        point. It is dropped too if the solver did not converge, except in strong branching
+        (`is_probe`), where it serves only as an estimate.
+        """
         values, duals, size = answer.values, answer.row_duals, self.form.cost.size
         if answer.status == Status.UNBOUNDED or values is None or duals is None or bound is None:
             return Solution(Status.SOLVER_ERROR if answer.status == Status.OK else answer.status)
@@ -221,7 +228,7 @@ class Relaxation:
         return Solution(answer.status, bound.value, bound.safe, values[:size], duals, reduced_costs)
 
     def _binds(self, solution: Solution) -> Mask:
-        """For the cuts, and then the rows that conic cuts add."""
+        """Which rows have a nonzero dual: the linear cuts, and then the rows of conic cuts."""
         duals = np.abs(solution.row_duals[self.lp.first_cut :])
         return duals > (0.0 if self.is_warm else IDLE_DUAL_SHARE * cost_unit(self.form.cost))
 

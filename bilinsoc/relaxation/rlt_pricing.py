@@ -22,7 +22,7 @@ SET_UP = 0.005 * SECOND
 
 
 class Priced(NamedTuple):
-    """A relaxation with the `tried` rows, its solution, and the rows that this `needed`."""
+    """A relaxation with the `tried` equations, its solution, and the equations `needed` by it."""
 
     relaxation: Relaxation
     solution: Solution
@@ -53,7 +53,9 @@ def price(
 
 
 def with_equations(equations: RltEquations, chosen: Mask, like: Relaxation) -> Relaxation:
-    """A relaxation with the chosen rows, and with the box and cuts of `like` on the own columns."""
+    """A relaxation with the chosen equations. It copies the box and cuts of `like`, except on the
+    products that RLT has added.
+    """
     form = equations.extended(chosen, like.lower, like.upper)
     like.effort.work += SET_UP
     relaxation = Relaxation(form, like.solver, like.effort)

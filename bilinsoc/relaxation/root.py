@@ -36,7 +36,7 @@ class Heuristics(Protocol):
     def at_root(
         self, relaxation: Relaxation, solution: Solution, guesses: Sequence[Vector]
     ) -> float:
-        """Look for solutions from the relaxation's and from the guesses, and return the cutoff."""
+        """Search from the relaxation's solution and from the guesses, and return the cutoff."""
 
 
 class Root:
@@ -44,9 +44,9 @@ class Root:
 
     Args:
         record: what is known beforehand, such as a cutoff.
-        work: about the most for tightening.
+        work: roughly the most work that tightening may take.
         solver: "auto", or the conic solver that is to solve every relaxation.
-        heuristics: those of the search, if there is one.
+        heuristics: the search's heuristics, or None if only a bound is wanted.
         on_round: called with the record after each solve.
 
     Attributes:
@@ -75,9 +75,9 @@ class Root:
         self.tactics = formulation.choice.tactics
         self.rlt_rows = formulation.equations.none if formulation.equations else np.zeros(0, bool)
         self._strengthening = deadline.share(SETTINGS.schedule.strengthening_share)
-        self._gains: dict[Family, float] = {}  # of the last call, if it solves a program
+        self._gains: dict[Family, float] = {}  # the last gain of each family that solves a program
         self._sdp_on_trial = plan.auto and SDP in formulation.families
-        self._sdp_bound: float | None = None  # from a trial after which its cuts were taken out
+        self._sdp_bound: float | None = None  # the SDP's bound, if its cuts were then removed
 
     def run(self) -> None:
         if not self._first_solve():
@@ -105,7 +105,7 @@ class Root:
         return tuple(choice.form.model.names[j] for j in left)
 
     def tree_separators(self) -> Separators:
-        """The families that nodes need or gain from, and those whose cuts hold up the bound."""
+        """The separators for the tree. An optional family needs a binding cut, or to be local."""
         binding = set(self.relaxation.binding(self.record.solution)[0].families)
         return {
             family: separator
@@ -116,14 +116,14 @@ class Root:
 
     @property
     def _is_open(self) -> bool:
-        """Whether there is a solution to improve on, a gap to close, and time to do it."""
+        """Whether the last solve succeeded, its bound is below the cutoff, and time is left."""
         solution = self.record.solution
         solved = solution.status == Status.OK and not self.deadline.passed
         return solved and solution.bound < self.record.cutoff
 
     @property
     def _may_strengthen(self) -> bool:
-        """A search keeps part of its time for the tree."""
+        """Whether another step may start. In a search, part of the time is kept for the tree."""
         return self._is_open and not (self.searching and self._strengthening.passed)
 
     def _active(self) -> Separators:
@@ -138,7 +138,7 @@ class Root:
         self._separators = separators(families, relaxation.form, self.rng)
 
     def _first_solve(self) -> bool:
-        """False if propagation alone leaves no point."""
+        """Build and solve the first relaxation. False if propagation alone leaves no point."""
         form, record, deadline = self.formulation.choice.form, self.record, self.deadline
         if self.tightens:
             if (box := form.propagator()(form.lower, form.upper, record.cutoff)) is None:
@@ -175,7 +175,7 @@ class Root:
             self.record = replace(record, cutoff=min(record.cutoff, cutoff))
 
     def _add_rlt_equations(self) -> None:
-        """Price them in batches, while each adds a good share to what they have gained."""
+        """Add RLT's equations in batches, while each batch adds enough to the gain of them all."""
         equations, effort = self.formulation.equations, self.record.effort
         first, work = self.record.solution.bound, effort.work + self.work / 2
         while equations and not self.rlt_rows.all() and self._may_strengthen:
@@ -261,7 +261,7 @@ class Root:
         return True
 
     def _sdp_deserves_another_try(self, late: bool) -> bool:
-        """After a failed trial, only if a better solution shows that it dominates after all."""
+        """Whether the SDP is still untried, or a better cutoff shows that its bound dominates."""
         record = self.record
         return self._sdp_on_trial and (
             self._sdp_bound is None
@@ -298,12 +298,15 @@ class Root:
                 return
 
     def _is_exact(self) -> bool:
-        """Without a cutoff, a solution with no errors is optimal for the continuous model."""
+        """Whether there is no cutoff, and the LP's point meets every product and function.
+
+        The point is then optimal for the continuous model, so tightening cannot raise the bound.
+        """
         errors = self.relaxation.form.errors(self.record.solution.values)
         return self.record.cutoff == math.inf and not errors.max(initial=0.0) > 1e-9
 
     def _gain(self, before: float, after: float) -> float:
-        """A share of the gap; without a cutoff, of all that the root has gained."""
+        """A step's gain as a share of the gap or, without a cutoff, of the root's whole gain."""
         record = self.record
         if record.cutoff < math.inf:
             return gain(before, after, record.cutoff)

@@ -1,6 +1,6 @@
 """When `auto` solves the SDP at the root, and whether the search then relies on it.
 
-The SDP's cuts hold the bound up along a whole face of the LP. On that face other cuts, tightening
+With the SDP's cuts, a whole face of the LP is optimal. On that face other cuts, tightening
 and strong branching gain nothing. So a search either relies on the SDP and solves it at the nodes
 too, or keeps only its bound and goes on with the LP as it was.
 """
@@ -19,7 +19,7 @@ from bilinsoc.settings.work import SECOND
 def sdp_budget(relaxation: Relaxation, seconds: float, searching: bool, late: bool) -> float:
     """The work that the SDP may take in a root of so many seconds; 0 if that would be too little.
 
-    It is `late` if it has had to wait for the linear families.
+    The SDP is `late` if it runs after the linear families.
     """
     root = SETTINGS.root
     work = min(root.sdp_share * seconds * SECOND, root.sdp_most_work)

@@ -24,8 +24,11 @@ from bilinsoc.tolerances import EXPORT_GAIN, EXPORT_MARGIN, EXPORT_TINY_TERM, SL
 
 
 def strengthened(problem: Problem, root: RootRecord) -> Problem:
-    """`problem` is the root's presolved model, or the user's. It keeps its optimum and its
-    variables, rows and products, which come first; conic cuts add variables, and RLT products."""
+    """The problem with the root's box and binding cuts, and so with the same optimum.
+
+    `problem` is the user's, or the root's presolved model. Its variables, rows and products come
+    first. Conic cuts add variables, and RLT adds products.
+    """
     relaxation, presolved = root.relaxation, root.presolved
     if relaxation is None:
         return problem
@@ -56,7 +59,7 @@ def _boxed(problem: Problem, lower: Vector, upper: Vector) -> Problem:
 
 
 def _moves(root: RootRecord, relaxation: Relaxation) -> bool:
-    """Whether the bound is above what the model's box gives by itself."""
+    """Whether the cuts raise the bound above that of the tightened box alone."""
     uncut = root.mccormick
     plain = relaxation.form.plain_on(relaxation.lower, relaxation.upper)
     if root.bound > uncut and not len(plain.cones):
@@ -93,7 +96,11 @@ def _box_cuts(relaxation: Relaxation, solution: Solution) -> LinearCuts:
 def _with_cuts(
     problem: Problem, change: Substitution, form: Form, linear: LinearCuts, conic: list[ConicCut]
 ) -> Problem:
-    """Columns are (z, products, added variables, squares of the cones' v) until the end."""
+    """The problem with the cuts as rows.
+
+    The working columns are the variables, the products, the variables that conic cuts add, and the
+    square of each cone's v.
+    """
     n, k = len(problem.names), len(problem.products)
     added = conic_rows(conic, form.cost.size)
     extra, cones = added.lower.size, len(added.cones)
@@ -138,8 +145,11 @@ def _with_cuts(
 def _embedding(
     problem: Problem, change: Substitution, form: Form
 ) -> tuple[sp.csr_array, Vector, Indices, Vector]:
-    """The form's columns from the problem's variables and products, of which it may need more; and
-    which columns are foreign, since they hold a variable that only a reformulation has."""
+    """The affine map from the problem's variables and products to the form's columns.
+
+    Returns the matrix, the offset, the products (the problem's, and then any more that the form
+    needs), and a vector that is nonzero at each column with a variable that the problem lacks.
+    """
     own, added = change.kept.size, len(form.model.names) - change.kept.size
     scale = 1.0 / change.scale[change.kept]
     source = np.pad(change.kept, (0, added))

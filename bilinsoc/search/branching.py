@@ -1,4 +1,4 @@
-"""Reliability branching: pseudocosts, which strong branching sets where too few are known."""
+"""Reliability branching: pseudocosts, with strong branching where they have too few samples."""
 
 import math
 from dataclasses import dataclass
@@ -20,9 +20,10 @@ class Branch:
     """A split into two children.
 
     Attributes:
-        bounds: a bound for each child.
+        sides: the two children.
+        bounds: a dual bound for each child.
         errors: how far the LP's point is from each child.
-        number: of the branching candidate in the form's own numbering, or −1 if it is none.
+        number: the form's number for the branching candidate, or −1 for a split without one.
     """
 
     sides: tuple[Child, Child]
@@ -52,18 +53,21 @@ class Pseudocosts:
             self.table[:, side, self.count + self.kinds[branch.number]] += seen
 
     def expected_gains(self, candidates: BranchingCandidates) -> Vector:
-        """A row for each child. A candidate's rate starts from the mean of its kind."""
+        """The expected gain in bound, with a row for each child and a column for each candidate.
+
+        The mean rate of a candidate's kind counts as one more sample of that candidate.
+        """
         numbers, errors = candidates
-        gains, mended, _ = self.table[:, :, numbers]
+        gains, past_errors, _ = self.table[:, :, numbers]
         totals = self.table[:2, :, self.count + self.kinds[numbers]] + 1e-30
-        return (gains + errors * totals[0] / totals[1]) / (mended + errors) * errors
+        return (gains + errors * totals[0] / totals[1]) / (past_errors + errors) * errors
 
     def is_reliable(self, numbers: Indices) -> np.ndarray:
         return self.table[2][:, numbers].min(axis=0) >= SETTINGS.tree.reliable
 
 
 class Brancher:
-    """Strong branching may take `first_work`, and then a share of the tree's other work."""
+    """Chooses branches. Strong branching gets `first_work`, plus a share of all other work."""
 
     def __init__(self, kinds: Indices, tactics: Tactics, first_work: float) -> None:
         self.pseudocosts, self.is_strong = Pseudocosts(kinds), tactics.strong_branching
@@ -116,7 +120,7 @@ class Brancher:
         cutoff: float,
         deadline: Deadline,
     ) -> Branch:
-        """The branch with its children's safe bounds. The LP is left with the node's basis."""
+        """Strong branching: solve both children for safe bounds, and restore the node's basis."""
         basis, bounds, before = relaxation.lp.basis, list(branch.bounds), relaxation.effort.work
         for side in (0, 1):
             found = Solution(Status.INFEASIBLE, math.inf)

@@ -28,14 +28,15 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class ConvexResult:
-    """What one conic solve found out about a convex model.
+    """The outcome of one conic solve of a convex model.
 
-    status    OK if the solver ended normally, so that `point` and `bound` are usually close
-    bound     on the objective to minimise; it holds whatever the status
-    safe      false if the bound rests on a solver's tolerance, and always for UNBOUNDED
-    point     a feasible point, if one was found
-    program   the model with its convex rows as cones, and without its quadratic cost
-    hessian   that cost, which is ½ cᵀ·hessian·c
+    Attributes:
+        status: OK if the solver ended normally. `point` and `bound` are then usually close.
+        bound: a lower bound on the objective to minimise. It holds whatever the status.
+        safe: false if the bound rests on a solver's tolerance, and always for UNBOUNDED.
+        point: a feasible point, if one was found.
+        program: the model with its convex rows as cones, and without its quadratic cost.
+        hessian: that cost, which is ½ cᵀ·hessian·c.
     """
 
     status: Status
@@ -101,7 +102,7 @@ def solve_convex(
         return replace(failed, status=deadline.status) if deadline.passed else failed
     bound, safe = convex_bound(program, quadratic, answer, deadline, effort)
     if not safe or bound == -math.inf:
-        # What the bound forgave may be a true slope, or a point on its way to infinity.
+        # The residual that the bound ignored may be a true improving ray, or the point may diverge.
         work = SETTINGS.backends.convex_ray_work
         if point is not None and has_improving_ray(program, deadline, quadratic.hessian, work):
             return replace(failed, status=Status.UNBOUNDED, safe=False)
@@ -151,7 +152,7 @@ def _constraints(problem: Problem) -> Problem:
 
 
 def _feasible(problem: Problem, point: Vector, deadline: Deadline, effort: Effort) -> Vector | None:
-    """The point, moved onto the rows that it misses by a solver's tolerance."""
+    """The point, projected onto any rows that it misses. None if it is still infeasible."""
     point = np.clip(point, problem.lower, problem.upper)
     if (missed := problem.violation(point)) > EXACTLY_FEASIBLE:
         projection = Projection(Derivatives(problem), effort)

@@ -8,12 +8,12 @@ from bilinsoc.model.status import Status
 from bilinsoc.relaxation.record import RootRecord
 from bilinsoc.search.branching import Pseudocosts
 
-# At most so many are reported, and only until they hold ENOUGH of the gap.
+# At most MOST variables are reported, and fewer if their shares already add up to ENOUGH.
 MOST, ENOUGH = 5, 0.8
 
 
 class GapSource(NamedTuple):
-    """A variable, or a term that a translation has made one, and its part in the gap.
+    """A variable and its part in the gap. It may stand for a term of the user's model.
 
     Attributes:
         name: as in the solution.
@@ -31,7 +31,7 @@ class GapSource(NamedTuple):
 
 
 def gap_sources(record: RootRecord, pseudocosts: Pseudocosts | None) -> tuple[GapSource, ...]:
-    """From the errors of the root's solution, weighed by what the tree has learnt if it ran."""
+    """Rank the variables by their errors at the root, times the tree's pseudocosts if it ran."""
     relaxation, presolved, solution = record.relaxation, record.presolved, record.solution
     if relaxation is None or solution.status != Status.OK:
         return ()

@@ -33,7 +33,7 @@ class NativeEngine:
     means that it has run out of nodes without closing the gap.
 
     Args:
-        root_share: of the time limit, for which the root waits for a first solution.
+        root_share: the share of the time limit that the root may spend seeking a first solution.
     """
 
     def __init__(
@@ -49,17 +49,17 @@ class NativeEngine:
 
     @property
     def bound(self) -> float:
-        """This engine's own, whatever another has reported to the state."""
+        """This engine's dual bound, without any that another engine has reported to the state."""
         root_bound = -math.inf if self.root is None else self.root.record.bound
         return root_bound if self.tree is None else max(root_bound, self.tree.bound)
 
     def find_first_solution(self) -> None:
-        """Its objective prunes from the start, and may bound what nothing else does."""
+        """Run the heuristics before the root: a cutoff prunes, and may bound free variables."""
         if not has_local_search(self.state.model):
             self.heuristics.find_first(SETTINGS.schedule.first_solution_share)
 
     def solve_root(self, work: float, deadline: Deadline, needs: Needs = NO_NEEDS) -> Status | None:
-        """`work` is for tightening."""
+        """Solve the root with `work` for tightening. A rival form is solved too, and may win."""
         state, had_solution, self.tree = self.state, self.state.incumbent.best is not None, None
         root = self._root(work, deadline, needs)
         if root and root.unbounded_factors and not had_solution and state.incumbent.best:
@@ -97,7 +97,7 @@ class NativeEngine:
         return verdict
 
     def _root(self, work: float, deadline: Deadline, needs: Needs) -> Root | None:
-        """A root that has been run. None if the solve is settled without one."""
+        """Choose a form and solve its root. None if the solve is settled without one."""
         state, cutoff = self.state, self.state.incumbent.cutoff
         if state.verdict is not None:
             return None
@@ -119,7 +119,7 @@ class NativeEngine:
         return root
 
     def _new_tree(self) -> Tree:
-        """It has an LP of its own, because the root's box and cuts may yet go to another solver."""
+        """Start a tree on a new LP. The root's stays as it is, since SCIP may yet get its cuts."""
         root = self.root
         assert root is not None
         relaxation, separators = root.relaxation, root.tree_separators()
@@ -167,11 +167,11 @@ class NativeEngine:
             state.log.count_nodes(coordinator.node_count - counted)
 
     def _report_bound(self, tree: Tree) -> None:
-        """Without a cutoff, only proofs of infeasibility have closed nodes, and they are safe."""
+        """An infinite bound is safe: with no cutoff, only proofs of infeasibility close nodes."""
         self.state.raise_bound(tree.bound, tree.safe or tree.bound == math.inf)
 
     def _after_exhaustion(self) -> Status | None:
-        """No node is left, yet the gap is open. Another form may be more accurate."""
+        """No node is left, yet the gap is open. Start again in the fallback form, if any."""
         assert self.root is not None
         if self.state.deadline.passed:
             return None
@@ -181,7 +181,7 @@ class NativeEngine:
         return self.solve_root(self.root.work, deadline, needs)
 
     def _unbounded_if_feasible(self) -> Status:
-        """The relaxation has a ray that leaves every nonconvex term as it is."""
+        """The root has an improving ray of the model, which is thus unbounded if it is feasible."""
         state, model = self.state, self.state.model
         if state.incumbent.point is not None:
             return Status.UNBOUNDED
@@ -203,7 +203,10 @@ def solve_natively(
     work: float = math.inf,
     start: Vector | None = None,
 ) -> tuple[State, Status | None]:
-    """A search with a state of its own, for about so much work. `start` is a presolved point."""
+    """Run a separate native search for about `work`, and return its state and verdict.
+
+    `start` is a point of the presolved model.
+    """
     state, schedule = State(presolved, gap, deadline), SETTINGS.schedule
     engine = NativeEngine(state, plan("auto", presolved.model), rng, schedule.root_solution_share)
     if start is not None:

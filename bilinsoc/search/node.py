@@ -40,8 +40,9 @@ class NodeSolver:
     """Solves nodes one after another on one relaxation.
 
     Attributes:
-        backoffs: for the optional families, for OBBT, and for each family that solves a program.
-        safe: true while every bound has been.
+        backoffs: one for the optional families, one for OBBT, and then one for each family that
+            solves a program.
+        safe: whether every bound so far was safe.
     """
 
     def __init__(
@@ -67,7 +68,7 @@ class NodeSolver:
         self.backoffs = backoffs or [Backoff(each) for each in gains]
 
     def solve(self, lower: Vector, upper: Vector, parent: Solution | None) -> Solution:
-        """The solution on a box. Local cuts that the `parent`'s solution violates go in first."""
+        """Bound a box. Local cuts that the `parent`'s solution violates enter before the LP."""
         relaxation, rounds = self.relaxation, self.tactics.node_rounds
         optional, obbt, *programs = self.backoffs
         relaxation.effort.work += SETTINGS.tree.node_work
@@ -95,8 +96,11 @@ class NodeSolver:
         return solution
 
     def exhaust(self, solution: Solution, box: tuple[Vector, Vector]) -> Solution:
-        """When there is nothing to branch on in a box: solve on it, repair the LP's point, and add
-        the required cuts."""
+        """The last attempt to close a node that has no branching candidate.
+
+        Solve again if the LP's point is outside `box`, try to repair the point into a solution, and
+        separate the required families.
+        """
         if (solution.values < box[0]).any() or (solution.values > box[1]).any():
             if not self.relaxation.narrow(*box, self.incumbent.cutoff):
                 return EMPTY
@@ -133,7 +137,7 @@ class NodeSolver:
     def _round(
         self, solution: Solution, separators: Separators, backoff: Backoff | None = None
     ) -> Solution:
-        """One round. If a family gives a guide, that takes the place of the LP's point."""
+        """One round of cuts. A family's guide replaces the LP's point, to be branched on."""
         effort, cutoff = self.relaxation.effort, self.incumbent.cutoff
         before, result = effort.work, self.loop.round(solution, separators, cutoff)
         after = result.solution or solution

@@ -26,7 +26,7 @@ class Parent:
     Attributes:
         pool, basis: its LP's cuts and final basis, from which the children start.
         blind_splits: how many splits in a row, up to this one, had no branching candidate.
-        version: that of the tree's setup when it was solved.
+        version: the version of the tree's setup when the node was solved.
         size: roughly the bytes that it holds.
     """
 
@@ -45,7 +45,7 @@ class Parent:
         return self.branch.sides[side].of(self.lower, self.upper)
 
     def unpacked(self, setup: TreeSetup) -> "Parent":
-        """The parent on the setup's columns, which differ if RLT's equations have changed since."""
+        """The parent on the setup's columns. These change when RLT's equations are priced in."""
         if self.version == setup.version:
             return self
         own, form = setup.own_columns, setup.form
@@ -139,7 +139,7 @@ class NodeQueue:
         return node
 
     def take(self, count: float, cutoff: float) -> list[Node]:
-        """Up to so many nodes in their order. Those that reach the cutoff are dropped."""
+        """Remove and return up to `count` nodes in order, dropping those that reach the cutoff."""
         nodes: list[Node] = []
         while len(self) and len(nodes) < count:
             if (node := self.pop()).bound < cutoff:
@@ -147,17 +147,17 @@ class NodeQueue:
         return nodes
 
     def give_up(self, bound: float) -> None:
-        """Count a node that can be neither closed nor split. It holds the bound down for good."""
+        """Record a node that can be neither closed nor split. The tree's bound never passes it."""
         self._given_up = min(self._given_up, bound)
 
     def lend(self, nodes: list[Node]) -> int:
-        """Count nodes that a worker has taken, until `take_back` is given the returned ticket."""
+        """Keep a worker's nodes in the bound until `take_back` gets the ticket returned here."""
         ticket = next(self._numbers)
         self._lent[ticket] = min(node.bound for node in nodes)
         return ticket
 
     def take_back(self, ticket: int, nodes: list[Node], closed_bound: float) -> None:
-        """`nodes` are what is left of a batch. All the rest of it costs `closed_bound` or more."""
+        """End a loan. `nodes` are still open, and `closed_bound` bounds the rest of the batch."""
         for node in nodes:
             self.push(node)
         self.give_up(closed_bound)

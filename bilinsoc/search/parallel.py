@@ -32,7 +32,7 @@ class Workers:
 
 @dataclass
 class _Sent:
-    """`ticket` is the queue's, for the task's nodes. Without a `future`, the task is done here."""
+    """A submitted task, with the queue's `ticket` for its nodes. With no `future` it runs here."""
 
     task: Task
     ticket: int
@@ -106,7 +106,7 @@ class Coordinator:
             return None
 
     def _wait_for(self, sent: _Sent) -> TaskResult | None:
-        """A lost task is sent again. None if the deadline passes first."""
+        """The task's result, or None if the deadline passes first. A lost task is sent again."""
         while not self.deadline.passed:
             if sent.future is None:
                 return carry_out(sent.task)
@@ -130,9 +130,9 @@ class Coordinator:
         self.node_count += result.node_count
 
     def _run_heuristics(self, result: TaskResult) -> None:
-        """They stay in this process, where they keep what they learn.
+        """Run the heuristics from a task's LP solutions, in this process, which holds their state.
 
-        Their share counts the work of at most two workers, or the others would wait for them.
+        They earn a share of at most two workers' work. With more, the workers would wait for them.
         """
         tree, work = self.tree, result.work * min(2 / self.workers.count, 1.0)
         guides = [guide for guide in result.guides if guide.size == tree.setup.form.cost.size]

@@ -13,9 +13,11 @@ from bilinsoc.settings import SETTINGS
 
 
 class TreePricing:
-    """Prices at the best open node, less and less often while that does not pay.
+    """Tries RLT's unused equations at the best open node, ever more rarely while they gain little.
 
-    `active` marks the equations that the tree has. No pricing comes before the work `due`.
+    Attributes:
+        active: marks the equations that the tree's LP has.
+        due: the total work at which the next pricing is due.
     """
 
     def __init__(self, equations: RltEquations, active: Mask, due: float) -> None:

@@ -29,11 +29,11 @@ class Allowance:
 
     def __init__(self, has_integers: bool) -> None:
         self.has_integers, self.balance = has_integers, SETTINGS.schedule.first_work
-        self.seen = 0.0  # the relaxations' work that has been paid for
+        self.seen = 0.0  # the relaxations' work that has been credited so far
         self._value, self._improved_at = math.inf, 0.0
 
     def earn(self, work: float, value: float) -> None:
-        """`work` is the relaxations' in all, and `value` is the incumbent's."""
+        """Credit the relaxations' new work. `work` is their total, and `value` the incumbent's."""
         schedule, new = SETTINGS.schedule, work - self.seen
         if value < self._value - 1e-4 * abs(value):
             self._value, self._improved_at = value, work
@@ -48,7 +48,7 @@ class Allowance:
 
     @property
     def is_overdrawn(self) -> bool:
-        """After a step that the clock had to stop, which is charged for its time."""
+        """Whether the balance is far below 0, as after a step that the clock had to stop."""
         return self.balance < -SETTINGS.schedule.patience
 
     def spend(self, work: float) -> None:
@@ -60,7 +60,7 @@ class HeuristicScheduler:
 
     Args:
         is_done: whether the search has ended, so that the heuristics can stop.
-        root_share: of the time limit, for which the root waits for a first solution.
+        root_share: the share of the time limit that the root may spend seeking a first solution.
     """
 
     def __init__(
@@ -76,8 +76,8 @@ class HeuristicScheduler:
         self._allowance, self._root_share = Allowance(bool(model.integer.any())), root_share
         self._descent: Descent | None = None
         self._guide: Vector | None = None  # the latest solution of a relaxation
-        self._box = model.lower, model.upper  # of the points within the cutoff
-        self._wasted = 0.0  # on guesses, since one last paid
+        self._box = model.lower, model.upper  # holds every point that beats the cutoff
+        self._wasted = 0.0  # work on guesses since one last improved the incumbent
         self._has_searched_root = False
 
     def use_form(self, choice: Choice) -> None:
@@ -87,7 +87,7 @@ class HeuristicScheduler:
             self._descent.find_first()
 
     def complete(self, start: Vector) -> None:
-        """Take a point of the user's model, with NaN where a value is left open, or warn."""
+        """Complete a user's start, which has NaN for missing values. Warn if that fails."""
         point = self.incumbent.presolved.change.new(start)
         if not np.isnan(point).any() and self.incumbent.offer(point):
             return
@@ -111,7 +111,7 @@ class HeuristicScheduler:
     def at_root(
         self, relaxation: Relaxation, solution: Solution, guesses: Sequence[Vector]
     ) -> float:
-        """Look for solutions from the root's and from the guesses, and return the cutoff."""
+        """Search from the root's solution and from the guesses, and return the cutoff."""
         form, work = relaxation.form, relaxation.effort.work
         self.offer(form, solution.values)
         self._polish(form, guesses)
@@ -154,6 +154,7 @@ class HeuristicScheduler:
         return form.model_point(values)[: self._box[0].size]
 
     def _follow(self, form: Form, values: Vector, lower: Vector, upper: Vector) -> None:
+        """Make a relaxation's solution the guide, and spend the allowance on the portfolio."""
         count, before = self._box[0].size, self.portfolio.effort.work
         lower, upper = form.model_box(lower, upper)
         self._guide, self._box = self._point(form, values), (lower[:count], upper[:count])
@@ -165,7 +166,7 @@ class HeuristicScheduler:
         self._allowance.spend(max(spent, deadline.elapsed * SECOND * deadline.passed))
 
     def _polish(self, form: Form, guesses: Sequence[Vector]) -> None:
-        """Solve locally from the first few, unless that has been wasting too much work."""
+        """Offer the guesses, and solve locally from the first few unless that keeps failing."""
         incumbent, effort, schedule = self.incumbent, self.portfolio.effort, SETTINGS.schedule
         for values in guesses:
             self.offer(form, values)

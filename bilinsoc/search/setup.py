@@ -1,4 +1,4 @@
-"""What the root hands to a tree. It is plain data, so that a worker can grow one from it too."""
+"""What the root hands to a tree. It is plain data, so that it can be sent to a worker."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ class TreeSetup:
 
     Attributes:
         pool: the root's cuts.
-        own_columns: the form's columns before the products that RLT's equations add.
+        own_columns: the number of columns before the products that RLT's equations add.
         version: rises whenever those equations change.
     """
 
@@ -29,13 +29,13 @@ class TreeSetup:
     version: int = 0
 
     def separators(self, rng: np.random.Generator, built: Separators | None = None) -> Separators:
-        """The families' separators, unless they are `built` already, and the root pool's."""
+        """A separator for each family (`built`, if given), and one for the root's cut pool."""
         found = built or separators(self.families, self.form, rng)
         return found | {ROOT_POOL: _pool_separator(self, rng)} if len(self.pool) else found
 
 
 def _pool_separator(setup: TreeSetup, rng: np.random.Generator) -> Separator:
-    """Brings back the root's cuts, which are dearer to find than a node can afford."""
+    """Returns the root's cuts that a point violates. A node cannot afford to find them again."""
     cuts = setup.pool.cuts
 
     def separate(point: Point) -> Separation:

@@ -22,11 +22,13 @@ from bilinsoc.state.incumbent import Incumbent
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Task:
-    """Attributes:
-    shared: the pickled presolved model and tree setup.
-    point: the incumbent's.
-    memory_used: by the coordinator's other nodes.
-    ends: the time limit, by the wall clock.
+    """Open nodes for a worker to search, until its `work` is spent.
+
+    Attributes:
+        shared: the pickled presolved model and tree setup.
+        point: the incumbent, if there is one.
+        memory_used: the bytes that the coordinator's other open nodes hold.
+        ends: the time limit, by the wall clock.
     """
 
     shared: bytes
@@ -43,11 +45,13 @@ class Task:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TaskResult:
-    """Attributes:
-    nodes: those that are still open.
-    closed_bound: the least bound of all the others, which were closed or given up.
-    experience: with only what the task has added to the pseudocosts.
-    guides: some of its LP solutions, for the heuristics.
+    """What a worker sends back.
+
+    Attributes:
+        nodes: the nodes that are still open.
+        closed_bound: the least bound of all the others, which were closed or given up.
+        experience: the backoffs, and only what this task has added to the pseudocosts.
+        guides: some of the task's LP solutions, for the heuristics.
     """
 
     nodes: list[Node]

@@ -35,7 +35,7 @@ class Tree:
 
     Attributes:
         node_count: the nodes that this tree has solved itself.
-        safe: true while every bound has been.
+        safe: whether every bound so far was safe.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class Tree:
 
     @property
     def bound(self) -> float:
-        """For the whole problem: what was pruned or tightened away costs at least the cutoff."""
+        """The dual bound of the whole problem. Pruned points cost at least the cutoff."""
         return min(self.queue.bound, self.incumbent.cutoff)
 
     @property
@@ -100,7 +100,7 @@ class Tree:
         return relaxation.solve(self.solver.deadline) if relaxation.narrow(*box) else EMPTY
 
     def change_setup(self, setup: TreeSetup) -> None:
-        """Go on with a later version. Each open node is converted when its turn comes."""
+        """Switch to a newer setup. Each open node is converted to it when it is loaded."""
         self._others_safe, self._loaded = self.safe, None
         self.setup, self.solver = setup, self._node_solver(setup, None, self.solver.backoffs)
 
@@ -163,7 +163,9 @@ class Tree:
         )
 
     def _open_children(self, parent: Parent) -> None:
-        """The child of lower bound, or else the one nearer the LP's point, may plunge on."""
+        """Queue the children. The plunge may go on with the one of lower bound, or, on a tie,
+        with the one nearer the LP's point.
+        """
         branch, cutoff, best = parent.branch, self.incumbent.cutoff, self.queue.best
         first = int(branch.bounds[1] < branch.bounds[0])
         if parent.solution is not None:

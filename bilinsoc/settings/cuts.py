@@ -12,14 +12,14 @@ class CutSettings:
     min_gain: float = 2e-3  # of all rounds' gain; the loop ends when three rounds add less
     work: float = 20 * SECOND  # only very large models reach this
     sure_rounds: int = 5  # the first rounds gain the most, so no limit on work ends them
-    few_rows: int = 4  # with so few, rounds are cheap and find few cuts each
+    few_rows: int = 4  # with at most so many rows, rounds are cheap and find few cuts each
     rounds_with_few_rows: int = 300
     last_solve_seconds: float = 0.3  # after the deadline, to take in the cuts of a conic solve
 
     # The pool.
-    cuts_per_round: int = 20  # for each family, and one more for two columns off their bounds
+    cuts_per_round: int = 20  # for each family, plus one for every two columns off their bounds
     min_depth: float = 0.3  # of the round's mean; shallower cuts only slow the LP down
-    max_age: int = 3  # solves in a row with a slack cut, after which it leaves
+    max_age: int = 3  # a cut is removed once it has been slack in so many solves in a row
 
     # RLT.
     rlt_row_terms: int = 500_000  # in all multiplied rows, which bounds the work of a round
@@ -34,7 +34,7 @@ class CutSettings:
     disjunctive_work: float = 1.5 * SECOND  # in all rounds
 
     # The SDP.
-    sdp_squared_share: float = 1 / 3  # of the factors; it bounds a product by their squares
+    sdp_squared_share: float = 1 / 3  # of the factors must be squared for the SDP to use squares
     sdp_dense_products: int = 4  # for each factor; from here on triangles are slower than the SDP
     sdp_work: float = 30 * SECOND  # on one box, unless the caller allows less
     sdp_largest_order: int = 300  # a step of SCS then takes some hundredths of a second
@@ -42,7 +42,7 @@ class CutSettings:
     sdp_large_order: int = 64  # beyond this, its set-up is slow and cannot be interrupted
     sdp_scs_steps: int = 400  # about what SCS needs for most of the gain
     sdp_clarabel_steps: int = 25  # and Clarabel for one solve
-    sdp_sides: int = 1_000  # of rows, that are multiplied; the shortest first
+    sdp_sides: int = 1_000  # the most sides of linear rows to multiply, the shortest first
     sdp_terms: int = 2_000_000  # in all of those products
     sdp_entering: int = 15  # rows that enter in a round, for each factor
     sdp_few_steps: int = 50  # of SCS in a round, while more rows wait than may enter
@@ -54,13 +54,13 @@ class CutSettings:
     # Triangles, cycles and cliques.
     triangles_per_factor: int = 10  # in a round
     cycle_visits: int = 50_000  # products that the shortest paths of a round visit
-    most_triangles: int = 500_000  # listed; a complete graph has so many at 145 vertices
+    most_triangles: int = 500_000  # to list; a complete graph has so many at 145 vertices
     most_clique_pairs: int = 60_000  # a component with more is left out of the SDP
 
     # Covers.
     cover_exact_terms: int = 12  # a row of so many is searched in full, in about a millisecond
-    cover_anchors: int = 12  # tried in a longer row
-    cover_evaluations: int = 20_000  # of a term, for each anchor; a row takes milliseconds
+    cover_anchors: int = 12  # candidates for i₀ that are tried in a longer row
+    cover_evaluations: int = 20_000  # of a term, for each i₀; a row then takes milliseconds
 
     # Hull cuts.
     hull_batch: int = 512  # rows between two looks at the deadline

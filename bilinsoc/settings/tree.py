@@ -11,7 +11,7 @@ class TreeSettings:
     memory: float = 700e6  # bytes of open nodes, from which the search goes depth first
     plunge: float = 0.25  # of the gap; a plunge ends this far above the best bound
     reduced_plunge: float = 0.03  # the reduced form's descent finds solutions without going deep
-    blind_splits: int = 12  # in a row without a branching candidate, before a node is given up
+    blind_splits: int = 12  # splits in a row without a candidate, before a node is given up
 
     # A node. Each gain is a share of the node's gap.
     node_work: float = 1e4  # what a node costs beside its LPs
@@ -26,7 +26,7 @@ class TreeSettings:
     # Reliability branching.
     reliable: int = 2  # observations of each child, after which a pseudocost is trusted
     strong_candidates: int = 10  # at a node
-    strong_lookahead: int = 4  # candidates in a row that are no better end the search for one
+    strong_lookahead: int = 4  # strong branching stops after so many that are no better
     strong_iterations: int = 60  # for each child's LP
     strong_first_work: float = 0.1 * SECOND
     strong_share: float = 0.5  # of the tree's other work
@@ -38,7 +38,7 @@ class TreeSettings:
     pricing_backoff: float = 4.0  # times the last pricing's work; it doubles after each failure
 
     # Workers.
-    work_alone: float = 0.5 * SECOND  # by then they have started, and the pseudocosts are known
+    work_alone: float = 0.5 * SECOND  # before workers join: they start, and pseudocosts settle
     task_share: float = 0.1  # of all the work so far, divided among the workers
     least_task_work: float = 0.1 * SECOND  # less would not repay the pickling
     most_task_work: float = 0.8 * SECOND  # more would keep a better cutoff from the others

@@ -64,7 +64,7 @@ class Solve:
     """Runs the phases on one state. A phase returns a verdict, or None if the solve goes on.
 
     Attributes:
-        record: of the latest root, whose box and cuts a hand-off may take.
+        record: the latest root's record. SCIP or Gurobi may start from its box and cuts.
     """
 
     def __init__(self, state: State, options: Options) -> None:
@@ -80,7 +80,7 @@ class Solve:
         self.handoff: Handoff | None = None
 
     def run(self, start: Vector | None = None) -> Status:
-        """`start` is a point of the user's model, with NaN for each value that it leaves open."""
+        """Run the phases, then check the verdict. `start` is a user's point, NaN where unknown."""
         state, engine = self.state, first_engine(self.facts)
         if engine != "native":
             check_solver(engine, state.model)
@@ -163,7 +163,7 @@ class Solve:
     def _solve_convex(self) -> Status | None:
         state, model, incumbent = self.state, self.state.model, self.state.incumbent
         if not (model.quadratic.nnz or model.product_cost.any() or len(model.cones)):
-            return None  # the simplex method gives a vertex
+            return None  # an LP goes to the root, where the simplex method gives a vertex
         found = solve_convex(model, state.deadline, Effort(), self.options.conic_solver)
         if found is None:
             return None

@@ -36,6 +36,8 @@ def unknown_functions(problem: Problem) -> list[str]:
 
 
 def run(request: Request) -> Status:
+    """Give SCIP one turn on the request, and return its unchecked claim."""
+
     def on_report(news: Bound | Vector) -> None:
         if not isinstance(news, Bound):
             request.found(news)
@@ -46,7 +48,7 @@ def run(request: Request) -> Status:
         log.info("SCIP has no function %s.", unknown[0])
         return Status.SOLVER_ERROR
     job, deadline = _job(request), request.deadline
-    if deadline.passed:  # so the job may lack rows
+    if deadline.passed:  # the job may be incomplete, so it must not run
         return deadline.status
     try:
         ended = isolated(job.run, deadline, on_report)
@@ -61,6 +63,7 @@ def run(request: Request) -> Status:
 
 
 def forget_paused() -> None:
+    """Free the search that SCIP's process has kept for a later turn."""
     isolated(forget, Deadline(1.0), lambda _: None)
 
 

@@ -1,4 +1,4 @@
-"""Unboundedness along a curve, which no ray shows: max x subject to x² ≤ y has it."""
+"""Detects a model that is unbounded along a curve but along no ray, as max x with x² ≤ y is."""
 
 import itertools
 import math
@@ -17,14 +17,14 @@ from bilinsoc.tolerances import GROWING_BOX_GAP
 # A value this many times any bound or side of the presolved model may be on its way to infinity.
 FAR = 1e7
 
-# The sizes of the boxes that are tried, in the same measure.
+# The radii of the boxes that are tried, as multiples of the largest bound or side.
 RADII = (1e2, 1e5, 1e8, 1e11, 1e14)
 
 
 def is_unbounded_along_a_curve(state: State, deadline: Deadline, rng: np.random.Generator) -> bool:
     """Whether solutions in ever larger boxes gain ever more, and reach the edge of the largest.
 
-    It is evidence, and no proof. A box that the deadline or the work cuts short gives none.
+    This is evidence, not proof. The answer is False if the deadline passes.
     """
     model, values = state.model, []
     ends = np.array([model.lower, model.upper])
@@ -53,7 +53,7 @@ def is_unbounded_along_a_curve(state: State, deadline: Deadline, rng: np.random.
 
 
 def is_far(state: State) -> bool:
-    """Whether the solution has gone a long way in a direction that no bound closes."""
+    """Whether some variable of the incumbent is huge, in a direction in which it has no bound."""
     point, model = state.incumbent.point, state.model
     if point is None:
         return False

@@ -22,7 +22,7 @@ FEW_SIDES = 4
 
 
 def hull_separator(form: Form, rng: np.random.Generator) -> Separator:
-    """Cuts from the hull of each row that holds a wrong product. `rng` is not used."""
+    """Cuts from the hull of each row with a violated product. `rng` is not used."""
     sides = Sides(form)
     short = np.diff(form.rows.indptr).max(initial=0) <= WHOLE_ROW[1]
     whole = short and len(sides) <= FEW_SIDES

@@ -42,9 +42,12 @@ APART = 0.05
 
 @dataclass(frozen=True)
 class Aim:
-    """The LP gave `floor` before any SDP, and a bound of `cutoff` is enough.
+    """What the rounds are to reach.
 
-    With a `patience` of ten, a tenth of the usual progress is worth having.
+    Attributes:
+        floor: the LP's bound before any SDP.
+        cutoff: a bound that is enough.
+        patience: divides the progress that a round must make for the rounds to go on.
     """
 
     floor: float
