@@ -1,4 +1,4 @@
-"""Sums of nearly tight rows, and the way from their cuts back to the rows' own columns.
+"""Builds sums of nearly tight rows, and maps the cuts on them back to the rows' own columns.
 
 A row may be subtracted too, since its slack is a bounded column: a·c − range·slack = rhs.
 """

@@ -68,7 +68,7 @@ class RltEquations:
         return np.unique(columns[columns >= 0])
 
     def with_free_rows(self, chosen: Mask) -> Mask:
-        """The chosen rows, and all that need no further product."""
+        """The chosen rows, plus every row that needs no product beyond theirs."""
         size, missing = self.form.cost.size, np.ones(self.rows.shape[1])
         missing[:size] = missing[size + self.new_products(chosen)] = 0
         return chosen | (abs(self.rows) @ missing == 0)

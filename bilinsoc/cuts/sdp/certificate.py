@@ -137,7 +137,7 @@ def _summed(rows: sp.csr_array, linked_from: int) -> sp.csr_array:
 
 
 def _paid(frame: Frame, rows: sp.csr_array) -> sp.csr_array:
-    """The rows without added products or tiny entries, each replaced by the most that it can be."""
+    """The rows without added products or tiny entries. Each is paid for at its maximum."""
     size, owner, columns = frame.form.cost.size, entry_rows(rows), rows.indices
     tiny = np.abs(rows.data) < TINY_CUT_TERM * row_sizes(rows[:, :size])[owner]
     dropped = ((columns >= size) | tiny) & (columns < frame.width - 1)

@@ -152,7 +152,7 @@ def _checked(iterate: Iterate, program: Program) -> SdpResult:
 
 
 def _exchanged(iterate: Iterate, values: Vector, most: int, exact: bool) -> tuple[Iterate, int]:
-    """The iterate with the deepest candidates for the slack ones, and how many are violated."""
+    """Swap the iterate's slack rows for the most violated candidates, and count the violated."""
     sdp, chosen, answer = iterate.sdp, iterate.chosen, iterate.answer
     assert answer.row_duals is not None
     distances = sdp.distances(values)

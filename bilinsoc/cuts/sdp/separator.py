@@ -46,7 +46,7 @@ class _Solved:
     cut_short: bool = False
 
     def is_for(self, box: Vector) -> bool:
-        """Whether the box lies in this one, and is hardly smaller."""
+        """Whether this solution can be reused: the given box lies in its box, and is nearly it."""
         with np.errstate(invalid="ignore"):  # infinite bounds
             moved = np.abs(box - self.box) > MOVED * (box[1] - box[0])
         return (
