@@ -15,6 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression
+from cvxpy.atoms.affine.transpose import transpose
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.suppfunc import SuppFuncAtom
@@ -52,6 +53,8 @@ class Step:
                 pass
             atom.args = [cp.Constant(args[0])]
             value = atom.value
+        elif isinstance(atom, transpose) and sp.issparse(args[0]):  # `numeric` would make it dense
+            value = args[0] if atom.axes is not None and tuple(atom.axes) == (0, 1) else args[0].T
         else:
             value = atom.numeric(args)
         return value if sp.issparse(value) else np.asarray(value).reshape(self.shape)
