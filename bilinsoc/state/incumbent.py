@@ -85,6 +85,11 @@ class Incumbent:
         self._keep(found)
         return True
 
+    def correct(self, exact: FeasiblePoint) -> None:
+        """Replace the incumbent by its projection, which is worse but needs no tolerance."""
+        self.best = exact
+        self._on_improvement()
+
     def accepts(self, point: Vector) -> bool:
         """Whether the point is feasible, however good it is."""
         return self.judge(point) is not None

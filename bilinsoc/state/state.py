@@ -76,8 +76,11 @@ class State:
         is_first = self.bound.value == -math.inf and bound > -math.inf
         is_new_proof, best = safe and bound > self.bound.proved, self.incumbent.best
         self.bound.raise_to(bound, safe)
-        if is_new_proof and best is not None:
-            self._review(best)
+        if is_new_proof and best is not None and (exact := self._review(best)) is not best:
+            if self.incumbent.gap(bound, exact.value) <= self.incumbent.target:
+                self.incumbent.correct(exact)
+            else:  # nodes have been closed against a value that no exact point is known to reach
+                self._contradict(best)
         if is_first or self.log.is_due(self.deadline.elapsed):
             self.report()
 
@@ -128,19 +131,23 @@ class State:
         If its projection onto the constraints does not, it has only gained from the tolerance, and
         the projection is returned. Otherwise the bound is refuted, and no longer trusted.
         """
-        proved, factor = self.bound.proved, self.presolved.factor
+        proved = self.bound.proved
         if not self._passes(proved, found.value):
             return found
         exact = self.incumbent.judge(self._projected(found.point))
         if exact is not None and not self._passes(proved, exact.value):
             log.info("A point passes a safe bound only by the feasibility tolerance.")
             return exact
+        self._contradict(found)
+        return found
+
+    def _contradict(self, found: FeasiblePoint) -> None:
+        proved, factor = self.bound.proved, self.presolved.factor
         # A model that is infeasible by less than the tolerance gets its own warning in the verdict.
         if proved < math.inf or not self.needs_tolerance(found.point):
             log.warning(PAST_A_SAFE_BOUND, factor * found.value, factor * proved)
         self.bound.distrust()
         self._cap_history(found.value)
-        return found
 
     def _cap_history(self, bound: float) -> None:
         factor = self.presolved.factor

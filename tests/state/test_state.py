@@ -77,11 +77,14 @@ def test_a_point_past_a_safe_bound_is_kept_with_a_warning(point_first, false_bou
     assert "value 1 passes the bound" in contradictions.pop()
 
 
-def test_a_gain_from_the_tolerance_is_projected_away():
+@pytest.mark.parametrize("point_first", [False, True])
+def test_a_gain_from_the_tolerance_is_projected_away(point_first):
     rows = [(-INF, {"xx": 1, "y": -1}, 0), (-INF, {"y": 1, "z": 1}, 0)]
     state = state_of(model(UNIT | {"z": (0, 1)}, {"x": -1}, rows))
-    state.raise_bound(0.0, safe=True)
+    if not point_first:
+        state.raise_bound(0.0, safe=True)
     assert state.incumbent.offer(np.array([9e-4, 0, 0]))
+    state.raise_bound(0.0, safe=True)
     assert state.incumbent.value == pytest.approx(0, abs=1e-5)
     assert state.conclude(Status.OPTIMAL)
 
