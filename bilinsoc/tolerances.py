@@ -317,3 +317,33 @@ BINDING = 1e-6
 # Multipliers come from a stationary point near the solution. If its objective differs by more than
 # this share (ten default gaps), it is another solution, and its multipliers are not reported.
 STATIONARY_DRIFT = 1e-3
+
+# --- The heuristics, whose points are all checked afterwards ---
+
+# An NLP solve's end point is feasible if it misses no row by more. The projection mends the rest.
+NLP_FEASIBILITY = 1e-5
+
+# The barrier's last μ, in units of the objective's scale. A rough run ends at 100 times this.
+LAST_MU = 1e-9
+
+# While a row is violated by a little more than 10 times the last μ, μ goes on falling to this.
+LEAST_MU = 1e-14
+
+# A dive does not round an integer that is this near a whole number.
+DIVE_INTEGRALITY = 1e-4
+
+# A point that gains less than this share of the objective is the incumbent over again.
+NOTICEABLE_GAIN = 1e-5
+
+# A difference of less than this share of the objective is not worth a MIP or a local solve.
+SUB_MIP_GAIN = 1e-4
+
+# A start's value counts as kept if it moves by less than this share of its size, or of 1: a start
+# that was printed with a few digits needs as much to become feasible.
+START_LEEWAY = 1e-4
+
+# A local solve keeps an argument this far from an open end of its function's domain.
+OPEN_END = 1e-9
+
+# To a local solve, sides that differ by less are one side, which presolve has widened.
+NARROW_ROW = 1e-5

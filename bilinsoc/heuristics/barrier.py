@@ -14,15 +14,11 @@ from bilinsoc.heuristics.newton_system import NewtonSystem
 from bilinsoc.heuristics.shared import SharedState
 from bilinsoc.heuristics.steps import Box, EndPoint, Steps
 from bilinsoc.model.arrays import Vector
+from bilinsoc.tolerances import LAST_MU, LEAST_MU
 
 # μ falls once its point of the path is reached, or after so many steps.
 STEPS_PER_MU = 15
 
-# The last μ, in units of the objective's scale. A rough run ends at 100 times this.
-LAST_MU = 1e-9
-
-# While a row is violated by a little more than 10 times the last μ, μ goes on falling to this.
-LEAST_MU = 1e-14
 
 # A step goes at most this share of the way to a bound, or 1 − μ if that is more.
 TO_BOUND = 0.99

@@ -9,9 +9,7 @@ from bilinsoc.heuristics.local_solver import LocalSolver
 from bilinsoc.heuristics.shared import SharedState
 from bilinsoc.heuristics.steps import Box, EndPoint, Steps
 from bilinsoc.model.arrays import Indices, Vector
-
-# An integer that is this near a whole number needs no rounding.
-WHOLE = 1e-4
+from bilinsoc.tolerances import DIVE_INTEGRALITY
 
 # A dive gives up after so many infeasible solves.
 BACKTRACKS = 5
@@ -45,7 +43,7 @@ class Diving:
             if not end.value < cutoff:
                 break
             point = end.point
-            places = np.flatnonzero(integer & (np.abs(point - np.round(point)) > WHOLE))
+            places = np.flatnonzero(integer & (np.abs(point - np.round(point)) > DIVE_INTEGRALITY))
             if not places.size:
                 return (yield from solver.by_slp(point))
             rounded = np.ceil(point[places] - threshold)

@@ -8,7 +8,8 @@ import numpy as np
 
 from bilinsoc.heuristics.annealing import Annealing
 from bilinsoc.heuristics.steps import Steps
-from bilinsoc.heuristics.sub_mips import GAIN, FreeShare, SubMips
+from bilinsoc.heuristics.sub_mips import FreeShare, SubMips
+from bilinsoc.tolerances import SUB_MIP_GAIN
 
 # After so many neighbourhoods without a gain, one integer is forced to move.
 STALLED = 12
@@ -30,7 +31,7 @@ class Lns:
             disagreeing = np.abs(current.point - shared.centre) > 0.1
             seeds = disagreeing if shared.rng.random() < 0.5 else current.point > shared.lower
             box = annealing.neighbourhood(share, seeds & shared.problem.integer)
-            cutoff = current.value - GAIN * abs(current.value) - 1e-9
+            cutoff = current.value - SUB_MIP_GAIN * abs(current.value) - 1e-9
         box = mips.covered(box, current.point, self.radius)
         result = yield from mips.solve(box, current.point, 0.5, cutoff)
         self.free_share.adapt(result)

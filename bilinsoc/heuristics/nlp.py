@@ -16,13 +16,10 @@ from bilinsoc.model.arrays import Indices, Mask, Vector
 from bilinsoc.runtime.background import interruptibly
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
-from bilinsoc.tolerances import DIVERGED
+from bilinsoc.tolerances import DIVERGED, NLP_FEASIBILITY
 
 # A solve that succeeds typically takes so many iterations.
 TYPICAL_ITERATIONS = 50
-
-# An end point counts as feasible if it violates no row by more. The projection mends the rest.
-NEARLY_FEASIBLE = 1e-5
 
 
 class NlpSolver:
@@ -86,7 +83,7 @@ class NlpSolver:
             point, iterations = _solve(derivatives, (lower, upper), point, options, shared.deadline)
             shared.effort.work += (iterations + 2) * each
         values = derivatives.values(point := np.clip(point, *box))
-        feasible = np.abs(derivatives.violations(values)).max(initial=0.0) <= NEARLY_FEASIBLE
+        feasible = np.abs(derivatives.violations(values)).max(initial=0.0) <= NLP_FEASIBILITY
         return EndPoint(point, values[-1] if feasible else math.inf)
 
     def _iteration_work(self, free_share: float) -> float:

@@ -9,12 +9,13 @@ import numpy as np
 from bilinsoc.heuristics.local_solver import LocalSolver
 from bilinsoc.heuristics.schedule import Heuristic, suitable_heuristics
 from bilinsoc.heuristics.shared import OVERRUN, IncumbentLike, SharedState
-from bilinsoc.heuristics.start import KEPT, Completion, keeps
+from bilinsoc.heuristics.start import Completion, keeps
 from bilinsoc.heuristics.steps import finish
 from bilinsoc.lp.program import Effort
 from bilinsoc.model.arrays import Vector
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import START_LEEWAY
 
 # No solver can work with a larger value, and its products might overflow.
 HUGE = 1e20
@@ -135,7 +136,7 @@ class Portfolio:
             return True
         nonzeros = shared.derivatives.columns.size + 200  # a small model too needs a sub-MIP's work
         work = min(settings.start_work_per_nonzero * nonzeros, settings.most_start_work)
-        for leeway in (0.0, KEPT / 2) if keeps(point, start) else ():
+        for leeway in (0.0, START_LEEWAY / 2) if keeps(point, start) else ():
             completion = Completion(incumbent, np.where(missing, np.nan, point), leeway)
             inner = Portfolio(completion, self.rng, completion.is_done)
             if not missing.any():

@@ -8,12 +8,7 @@ from scipy.sparse.linalg import lsqr
 from bilinsoc.heuristics.steps import Box
 from bilinsoc.model.arrays import Indices, Mask, Vector, entry_rows
 from bilinsoc.model.problem import Problem
-
-# Sides that differ by less are one side, which presolve has widened by its rounding error.
-NARROW = 1e-5
-
-# An argument stays this far from an open end of its function's domain.
-OPEN_END = 1e-9
+from bilinsoc.tolerances import NARROW_ROW, OPEN_END
 
 
 class InlinedObjective:
@@ -74,7 +69,7 @@ def with_equations(problem: Problem) -> Problem:
     """State as an equation each pair of inequalities that leaves no room between them."""
     lower, upper = problem.row_lower, problem.row_upper
     widths = upper - lower
-    narrow = (widths > 0) & (widths <= NARROW)
+    narrow = (widths > 0) & (widths <= NARROW_ROW)
     if narrow.any():
         middles = lower + np.where(narrow, widths / 2, 0.0)
         problem = replace(problem, row_lower=middles, row_upper=np.where(narrow, middles, upper))

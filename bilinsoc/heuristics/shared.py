@@ -18,10 +18,7 @@ from bilinsoc.model.arrays import Vector
 from bilinsoc.model.problem import Problem
 from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.tightening.propagation import Propagator
-from bilinsoc.tolerances import FEASIBILITY
-
-# A point that gains less than this share of the objective is the incumbent over again.
-NOTICEABLE = 1e-5
+from bilinsoc.tolerances import FEASIBILITY, NOTICEABLE_GAIN
 
 # Presolve loosens rows by its rounding error, so the user's model may refuse a point that is on
 # a row here. The point is then moved inside the rows, by each of these margins in turn.
@@ -112,7 +109,7 @@ class SharedState:
     def cutoff(self) -> float:
         """The value below which a point is noticeably better than the incumbent."""
         value = self.incumbent.value
-        return value - NOTICEABLE * abs(value) - 1e-9 if value < math.inf else value
+        return value - NOTICEABLE_GAIN * abs(value) - 1e-9 if value < math.inf else value
 
     @property
     def step_limit(self) -> float:

@@ -7,15 +7,12 @@ import numpy as np
 
 from bilinsoc.heuristics.shared import IncumbentLike
 from bilinsoc.model.arrays import Vector
-
-# A value counts as kept if it moves by less than this share of its size, or of 1: a start that was
-# printed with a few digits needs as much to become feasible.
-KEPT = 1e-4
+from bilinsoc.tolerances import START_LEEWAY
 
 
 def keeps(point: Vector, start: Vector) -> bool:
     """Whether the point has the start's values wherever those are not NaN."""
-    return not (np.abs(point - start) > KEPT * np.maximum(np.abs(point), 1.0)).any()
+    return not (np.abs(point - start) > START_LEEWAY * np.maximum(np.abs(point), 1.0)).any()
 
 
 class Completion:

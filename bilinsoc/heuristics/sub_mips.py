@@ -17,12 +17,10 @@ from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.lp.safe.outer import outer_rows, tangents
 from bilinsoc.model.arrays import Vector
 from bilinsoc.settings import SETTINGS
+from bilinsoc.tolerances import SUB_MIP_GAIN
 
 # Squares, functions and cones get tangents at so many of the latest points.
 REMEMBERED = 12
-
-# A difference of less than this share of the objective is not worth a MIP or a local solve.
-GAIN = 1e-4
 
 
 @dataclass
@@ -91,7 +89,11 @@ class SubMips:
         for point in points[:most]:
             ends.append(end := (yield from self.solver.by_slp(point, 0.25, 100.0)))
             self._points += [point, end.point]
-            if end.value <= shared.derivatives.values(point)[-1] + GAIN * abs(end.value) < math.inf:
+            if (
+                end.value
+                <= shared.derivatives.values(point)[-1] + SUB_MIP_GAIN * abs(end.value)
+                < math.inf
+            ):
                 break  # the MIP was right about this one, and the others are worse
         return min(ends, key=self.rank, default=EndPoint(shared.centre))
 

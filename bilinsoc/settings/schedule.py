@@ -42,7 +42,7 @@ class ScheduleSettings:
     share_without_solution: float = 1.0  # nothing prunes until one is found
     share_while_improving: float = 0.35
     share_when_stale: float = 0.05
-    patience: float = 0.25 * SECOND  # stale after three times the work to the last gain, and this
+    patience: float = 0.25 * SECOND  # stale at this plus 3 × the work at the last improvement
     integer_factor: float = 2.5  # on each share: with integers, good points are harder to find
     integer_patience_factor: float = 2.0  # on `patience`, and once more on `share_when_stale`
     first_work: float = 0.01 * SECOND  # what they get at once

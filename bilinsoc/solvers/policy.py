@@ -2,7 +2,7 @@
 
 Under `auto`, a continuous model stays with the native engine unless that stalls. With integers
 either engine may be far the better one, and no statistic of the model says which. So they take
-turns of doubling length, and most turns go to the one whose bound promises more by the time limit.
+turns of growing length, and most turns go to the one whose bound promises more by the time limit.
 """
 
 import math
@@ -56,7 +56,7 @@ class Facts:
 
     @property
     def may_use_scip(self) -> bool:
-        """SCIP would see a continuous model's cones as nonconvex rows."""
+        """Not on a continuous model with cones, which SCIP would see as nonconvex rows."""
         is_native_ground = self.has_cones and self.kind == Kind.CONTINUOUS
         return self.engine == "auto" and self.scip_takes_it and not is_native_ground
 
@@ -97,7 +97,7 @@ class Standing:
         cutoff: the bound that would close the gap.
         root_outclasses_scip: as the root's tactics say.
         is_unbounded: some factor has no bound even after the root.
-        solution_is_far: it may be on its way to infinity.
+        solution_is_far: the incumbent is so large that the model may be unbounded.
     """
 
     done: frozenset[Phase] = frozenset()
@@ -187,7 +187,7 @@ def _towards_named_solver(facts: Facts, done: frozenset[Phase]) -> Step:
 
 
 def _towards_root(facts: Facts, done: frozenset[Phase], kind: Kind) -> Step | None:
-    """None once the root is done. It tightens the less, the more the `kind` may need SCIP."""
+    """None once the root is done. A `kind` that is likely to need SCIP gets less tightening."""
     schedule, horizon = SETTINGS.schedule, _horizon(facts)
     tightening = {
         Kind.CONTINUOUS: schedule.tightening_share,
@@ -243,7 +243,7 @@ def _tree_turn(facts: Facts, standing: Standing) -> Step:
 
 
 def _is_time_for_scip(facts: Facts, standing: Standing) -> bool:
-    """For its first turn. A model with cones, or without integers, waits until the tree stalls."""
+    """Whether its first turn is due. With cones or without integers, the tree must stall first."""
     schedule, native = SETTINGS.schedule, standing.native
     if standing.is_unbounded and not facts.has_cones:  # no box, and so no envelope
         return True

@@ -49,4 +49,5 @@ def test_the_multiples_hold_exactly_in_each_box(family, seed):
 
 def test_a_form_without_a_matrix_cone_has_no_multiples():
     form = matrix_times_scalar(np.random.default_rng(0))
-    assert with_cone_products(replace(form, cones=replace(form.cones, kinds=("soc",)))) is None
+    form = replace(form, cones=replace(form.cones, kinds=("soc",)))
+    assert with_cone_products(form) is form

@@ -148,7 +148,7 @@ class _Rows:
             lower=np.append(problem.lower, self.lower),
             upper=np.append(problem.upper, np.full(more, np.inf)),
             integer=np.append(problem.integer, np.zeros(more, dtype=bool)),
-            products=products,
+            products=np.array(products, dtype=np.int64).reshape(-1, 2),
             row_names=distinct_names([*problem.row_names, *["function"] * len(self.rows)], "R"),
             linear=matrix[:, : n + more],
             quadratic=matrix[:, n + more :],
