@@ -1,5 +1,6 @@
 """Solves a CVXPY problem in place, with the options and habits of CVXPY's own `solve`."""
 
+import math
 import time
 import warnings
 from collections.abc import Mapping
@@ -162,7 +163,9 @@ def _start(problem: cp.Problem, options: Options) -> dict[str, float]:
 
 
 def _refutes(ours: SolveResult, theirs: SolveResult) -> bool:
-    """Whether a solution of ours is better than CVXPY's bound allows."""
+    """Whether our bound rules out CVXPY's "unbounded", or our solution passes CVXPY's bound."""
+    if theirs.status == Status.UNBOUNDED and math.isfinite(ours.bound):
+        return True
     if ours.objective is None:
         return False
     gain = (theirs.bound - ours.objective) * (1 if ours.sense == "min" else -1)

@@ -112,13 +112,13 @@ class Derivatives:
         shape = (self.offset.size, self.factors.size)
         return sp.csr_array((slopes, self.columns, self.starts), shape=shape)
 
-    def violations(self, values: Vector, margin: float = 0.0) -> Vector:
+    def violations(self, values: Vector, margin: Vector | float = 0.0) -> Vector:
         """How far each row is above its sides (below, if negative), and each cone from holding.
 
         The sides of an inequality are first moved inwards by the margin.
         """
         rows, lower, upper = values[: self.row_count], self.row_lower, self.row_upper
-        if margin:
+        if np.any(margin):
             inwards = np.minimum(margin, (upper - lower) / 2)
             lower, upper = lower + inwards, upper - inwards
         violations = rows - np.minimum(np.maximum(rows, lower), upper)

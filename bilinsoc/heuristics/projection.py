@@ -44,7 +44,10 @@ class Projection:
     def project(
         self, point: Vector, lower: Vector, upper: Vector, deadline: Deadline, margin: float = 0.0
     ) -> Vector:
-        """The least infeasible iterate. It is in the box, and aims `margin` inside inequalities."""
+        """The least infeasible iterate, which is in the box.
+
+        It aims inside each inequality by `margin`, times the size of its terms if that is above 1.
+        """
         derivatives = self.derivatives
         point = np.clip(point, lower, upper)
         active = derivatives.row_lower == derivatives.row_upper
@@ -52,8 +55,9 @@ class Projection:
         best, least, released = point, np.inf, False
         for _ in range(STEPS):
             values, slopes = derivatives.values(point), derivatives.slopes(point)
-            misses = derivatives.violations(values, margin)
             sizes = derivatives.by_constraint(derivatives.along(np.abs(slopes), np.abs(point)))
+            margins = margin and margin * sizes[: active.size].clip(1.0)
+            misses = derivatives.violations(values, margins)
             missed = ~(np.abs(misses) <= ROUNDINGS * EPSILON * (sizes + 1e-3))
             self.effort.work += 3_000 + slopes.size
             if not missed.any():

@@ -177,6 +177,6 @@ class SharedState:
             values, completed = self.derivatives.values(point), self._inlined.completed(point)
             if self.incumbent.offer(completed) or self.incumbent.accepts(completed):
                 return EndPoint(point, float(values[-1]))
-            if not np.abs(self.derivatives.violations(values)).max(initial=0.0) < FEASIBILITY / 100:
+            if not self.problem.holds(point):  # margins help only if the user's model alone refuses
                 break
         return EndPoint(point)

@@ -89,11 +89,8 @@ class SubMips:
         for point in points[:most]:
             ends.append(end := (yield from self.solver.by_slp(point, 0.25, 100.0)))
             self._points += [point, end.point]
-            if (
-                end.value
-                <= shared.derivatives.values(point)[-1] + SUB_MIP_GAIN * abs(end.value)
-                < math.inf
-            ):
+            promised = shared.derivatives.values(point)[-1]
+            if end.value <= promised + SUB_MIP_GAIN * abs(end.value) < math.inf:
                 break  # the MIP was right about this one, and the others are worse
         return min(ends, key=self.rank, default=EndPoint(shared.centre))
 

@@ -16,7 +16,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from bilinsoc.errors import InputError
-from bilinsoc.model.arrays import Indices, Vector, matrix, vector
+from bilinsoc.model.arrays import EPSILON, Indices, Vector, matrix, vector
+from bilinsoc.tolerances import FEASIBILITY
 
 KINDS = ("soc", "exp", "pow", "psd")
 
@@ -173,6 +174,13 @@ class Cones:
         for kind, numbers, places in self.batches():
             misses[numbers] = _misses(kind, entries[places], self.exponents[numbers])
         return np.maximum(misses, 0.0)
+
+    def hold(self, columns: Vector) -> bool:
+        """Whether each cone holds to 1e-6, or to the rounding error of its entries."""
+        if not len(self) or (misses := self.violations(columns)).max() <= FEASIBILITY:
+            return True
+        sizes = np.bincount(self.owners, abs(self.rows) @ np.abs(columns))
+        return bool((misses <= np.maximum(FEASIBILITY, 8 * EPSILON * sizes)).all())
 
 
 def matrix_order(size: int) -> int:

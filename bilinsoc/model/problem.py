@@ -157,8 +157,8 @@ class Problem:
         return np.concatenate([z, z[self.products[:, 0]] * z[self.products[:, 1]]])
 
     def holds(self, z: Vector) -> bool:
-        """Whether a point is feasible: to 1e-6, or to the rounding error in a row so large that
-        floating point can do no better."""
+        """Whether a point is feasible: to 1e-6, or to the rounding error in a row or a cone so
+        large that floating point can do no better."""
         columns = self.columns(z)
         activity = self._rows @ columns
         misses = np.maximum(self.row_lower - activity, activity - self.row_upper)
@@ -170,9 +170,8 @@ class Problem:
                 return False
         outside = np.maximum(self.lower - z, z - self.upper)
         broken = np.abs(z - np.round(z)) * self.integer
-        in_cones = self.cones.violations(columns).max() if len(self.cones) else 0.0
-        worst = max(outside.max(), broken.max(), in_cones)
-        return bool(worst <= FEASIBILITY) and self.functions.hold(z)
+        is_inside = bool(max(outside.max(), broken.max()) <= FEASIBILITY)
+        return is_inside and self.cones.hold(columns) and self.functions.hold(z)
 
     def keeping_rows(self, kept: Mask) -> "Problem":
         """The same problem with only the rows for which `kept` is true."""

@@ -11,6 +11,7 @@ from cvxpy.transforms.partial_optimize import partial_optimize
 import bilinsoc as bs
 from bilinsoc.api.cvxpy_direct import solver_answer
 from bilinsoc.runtime.deadline import Deadline
+from bilinsoc.state.incumbent import Incumbent
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -120,3 +121,20 @@ def test_the_bisection_keeps_the_deadline_and_leaves_the_variables_alone():
     assert solver_answer(problem, "qcp", cp.CLARABEL, Fuse(4), {}) is None
     assert solver_answer(problem, "qcp", cp.CLARABEL, Deadline(), {}).result.objective == 2
     assert x.value == 7
+
+
+def far_optimum():
+    x = cp.Variable()
+    return cp.Problem(cp.Maximize(x), [cp.sqrt(x) >= 3e-5 * x])
+
+
+def test_a_far_optimum_is_reached_from_inside():
+    problem = far_optimum()
+    assert problem.solve(method="bilinsoc") == pytest.approx(3e-5**-2, rel=1e-4)
+    assert problem.status == "optimal"
+
+
+def test_cvxpys_unbounded_does_not_overrule_a_finite_bound(monkeypatch):
+    monkeypatch.setattr(Incumbent, "offer", lambda *_: False)
+    with pytest.raises(cp.SolverError):
+        far_optimum().solve(method="bilinsoc")
