@@ -175,6 +175,10 @@ FORGIVEN_VALUE = 1e-6
 
 # --- Presolve and propagation ---
 
+# An entry of a CVXPY constraint is rounding error if its numbers are below this share of the
+# constraint's largest coefficient.
+NOISE_ROW = 1e-14
+
 # An integer's bound that is this close to a whole number is rounded to it.
 WHOLE_BOUND = 1e-6
 

@@ -53,7 +53,9 @@ def _solved(
     data, chain, inverse = problem.get_problem_data(
         solver, gp=gp, ignore_dpp=True, canon_backend=backend, solver_opts={}
     )
-    orders = data["dims"].psd if solver == cp.CLARABEL and problem.variables() else []
+    if not problem.variables():  # CVXPY only evaluates it
+        return chain.invert(chain.solve_via_data(problem, data), inverse)
+    orders = data["dims"].psd if solver == cp.CLARABEL else []
     if max(orders, default=0) > SETTINGS.backends.clarabel_largest_order:
         return None  # an interior-point method would need too much memory
     raw = _run(

@@ -5,7 +5,8 @@ from itertools import compress
 
 import numpy as np
 
-from bilinsoc.model.arrays import Mask, Vector
+from bilinsoc.model.arrays import Indices, Mask, Vector
+from bilinsoc.tolerances import NOISE_ROW
 from bilinsoc.translation.draft import Condition
 from bilinsoc.translation.naming import entry_names
 from bilinsoc.translation.polynomial import (
@@ -44,6 +45,7 @@ def _stack(conditions: list[Condition]) -> Rows:
     table = chain([constant([], (0,)), *(condition.body for condition in conditions)])
     sizes = np.array([condition.body.size for condition in conditions], dtype=np.int64)
     relations = np.array([condition.relation for condition in conditions], dtype=str).repeat(sizes)
+    table = table.only(~_is_noise(table, sizes))
     limits = 0.0 - table.constants()
     lower = np.where(relations == "<=", -np.inf, limits)
     upper = np.where(relations == ">=", np.inf, limits)
@@ -55,6 +57,19 @@ def _stack(conditions: list[Condition]) -> Rows:
     )
     names = entry_names([(condition.name, condition.body.shape) for condition in conditions])
     return Rows(tuple(names), body, lower, upper)
+
+
+def _is_noise(table: Polynomial, sizes: Indices) -> Mask:
+    """The entries that are only rounding error beside the others of their condition.
+
+    The imaginary part of trace(A @ X) for Hermitian matrices is one. Presolve would scale it up to
+    a constraint that the user never stated. To leave it out only relaxes the model.
+    """
+    owners, values = np.arange(sizes.size).repeat(sizes), np.abs(table.coefficients)
+    own, largest = np.zeros(table.size), np.zeros(sizes.size)
+    np.maximum.at(own, table.entries, values)
+    np.maximum.at(largest, owners[table.entries], np.where(table.monomials > 0, values, 0.0))
+    return own <= NOISE_ROW * np.minimum(largest, 100.0)[owners]
 
 
 def _bounds(rows: Rows, box: Vector) -> tuple[Vector, Vector, Mask]:

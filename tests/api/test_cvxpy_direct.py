@@ -138,3 +138,19 @@ def test_cvxpys_unbounded_does_not_overrule_a_finite_bound(monkeypatch):
     monkeypatch.setattr(Incumbent, "offer", lambda *_: False)
     with pytest.raises(cp.SolverError):
         far_optimum().solve(method="bilinsoc")
+
+
+def test_a_problem_without_variables_is_evaluated():
+    assert cp.Problem(cp.Minimize(cp.norm1(-2))).solve(method="bilinsoc") == 2
+    impossible = cp.Problem(cp.Minimize(0), [cp.Constant(1) <= 0])
+    assert impossible.solve(method="bilinsoc") == np.inf and impossible.status == "infeasible"
+
+
+def test_rounding_error_in_an_imaginary_part_is_no_constraint():
+    rng = np.random.default_rng(0)
+    U = np.linalg.qr(rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3)))[0]
+    A, X = U @ np.diag([1.0, 2, 3]) @ U.conj().T, cp.Variable((3, 3), hermitian=True)
+    turned = U.conj().T @ X @ U
+    rows = [X >> 0, cp.trace(A @ X) == 6, turned == cp.diag(cp.diag(turned))]
+    problem = cp.Problem(cp.Minimize(cp.real(cp.trace(X))), rows)
+    assert problem.solve(method="bilinsoc", engine="native") == pytest.approx(2, rel=1e-4)

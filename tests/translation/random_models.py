@@ -221,7 +221,9 @@ def outcome(seed, seconds=SECONDS):
         try:
             model = bs.from_cvxpy(problem)
         except bs.InputError as error:
-            assert maker.used[0] in ONE_SIDED and "can gain" in str(error), f"refused: {error}"
+            is_one_sided = maker.used[0] in ONE_SIDED and "can gain" in str(error)
+            has_no_value = "divides by zero" in str(error) and best == np.inf
+            assert is_one_sided or has_no_value, f"refused: {error}"
             return "refused"
         check_root_bound(model, best, seconds)
         try:
