@@ -142,6 +142,9 @@ POWER_ERROR = 1e-12
 
 # --- Gaps and verdicts ---
 
+# Where the objective moves in steps, a value is at a step if it is within this share of one.
+STEP_SLACK = 1e-3
+
 # A gap is relative to the objective, or to this if that is larger. In a model whose objective terms
 # are typically below 1, it is this share of such a term.
 GAP_FLOOR = 1e-2

@@ -8,6 +8,7 @@ import numpy as np
 
 from bilinsoc.model.arrays import Vector
 from bilinsoc.model.problem import Problem
+from bilinsoc.presolve.objective_steps import objective_steps
 from bilinsoc.presolve.presolved import Presolved
 from bilinsoc.tightening.missing_bounds import zero_products
 from bilinsoc.tolerances import CANCELLED_GAP_FLOOR, FEASIBILITY, GAP_FLOOR, LEAST_GAP
@@ -52,6 +53,7 @@ class Incumbent:
         self.target, self.cutoff = max(gap, LEAST_GAP), cutoff
         self.unit = self._least_unit = _least_unit(presolved)
         self.best: FeasiblePoint | None = None
+        self._steps = objective_steps(self.problem)
         self._review, self._on_improvement = review, on_improvement
         self._costs = np.append(self.problem.cost, self.problem.product_cost)
         self._reach = 1e3 * extent(self.problem)
@@ -71,6 +73,10 @@ class Incumbent:
         if value == math.inf:
             return math.inf
         return max(value - bound, 0.0) / max(abs(value), self.unit)
+
+    def rounded_up(self, bound: float) -> float:
+        """A bound on the optimum, raised to the objective's next step if it moves in steps."""
+        return bound if self._steps is None else self._steps.rounded_up(bound)
 
     def is_proved_by(self, bound: float) -> bool:
         return self.gap(bound) <= self.target
@@ -141,6 +147,7 @@ class Incumbent:
 
     def _keep(self, found: FeasiblePoint) -> None:
         """Make it the incumbent, and put the cutoff 99% of the target gap below its value.
+        If the objective moves in steps, it is almost a step below.
 
         Nodes have been closed at the old cutoff. So `unit` stays large enough for that cutoff to
         be within the target gap of the new value.
@@ -148,8 +155,12 @@ class Incumbent:
         self.best, value, share = found, found.value, 0.99 * min(self.target, 0.5)
         near = np.clip(found.point, -self._reach, self._reach)  # a far point must not close any gap
         cancelled = CANCELLED_GAP_FLOOR * np.abs(self._costs * self.problem.columns(near)).max()
-        self.unit = float(max(self._least_unit, cancelled, (value - self.cutoff) / share))
+        closed = self.rounded_up(self.cutoff)
+        self.unit = float(max(self._least_unit, cancelled, (value - closed) / share))
         self.cutoff = min(self.cutoff, value - share * max(abs(value), self.unit))
+        lower = math.inf if self._steps is None else self._steps.cutoff(value)
+        if self.is_proved_by(self.rounded_up(lower)):
+            self.cutoff = min(self.cutoff, lower)
         self._on_improvement()
 
 

@@ -73,6 +73,7 @@ class State:
         return self._passes(self.bound.value, self.incumbent.value)
 
     def raise_bound(self, bound: float, safe: bool = False) -> None:
+        bound = self.incumbent.rounded_up(bound)
         is_first = self.bound.value == -math.inf and bound > -math.inf
         is_new_proof, best = safe and bound > self.bound.proved, self.incumbent.best
         self.bound.raise_to(bound, safe)
