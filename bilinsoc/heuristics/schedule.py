@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from bilinsoc.heuristics.annealing import Annealing
 from bilinsoc.heuristics.diving import Diving
 from bilinsoc.heuristics.feasibility_pump import FeasibilityPump
@@ -117,19 +119,22 @@ def suitable_heuristics(shared: SharedState, solver: LocalSolver) -> list[Heuris
     mips, scaling = SubMips(shared, solver), SlopeScaling(shared, solver)
     pump, annealing = FeasibilityPump(mips), Annealing(shared, temperature=2e-2)
     mip = slp + mips.expected_work
+    lower, upper = shared.propagated(shared.whole_box) or shared.whole_box
+    pairs = inexact_pairs(shared.derivatives, shared.whole_box)
+    trust = 0.1 if np.isinf(upper - lower)[pairs].all(axis=1).any() else 1.0  # in McCormick
     heuristics = [
         Heuristic("SLP multistart", multistart.by_slp, (0.1, 0.1), may_fail=True),
         Heuristic("SLP diving", slp_dive.from_guide, (0.3, 0.1), 2 * slp, may_fail=True),
         Heuristic("barrier diving", barrier_dive.from_guide, (0.3, 0.1), barrier, may_fail=True),
         Heuristic("SLP rediving", slp_dive.from_incumbent, (0.0, 0.1), 2 * slp),
         Heuristic("barrier rediving", barrier_dive.from_incumbent, (0.0, 0.5), barrier / 3),
-        Heuristic("MIP relaxation", pump.mip_relaxation, (3.0, 0.3), 8 * mip),
-        Heuristic("feasibility pump", pump.pump, (2.0, 0.1), 6 * mip),
+        Heuristic("MIP relaxation", pump.mip_relaxation, (3.0 * trust, 0.3), 8 * mip),
+        Heuristic("feasibility pump", pump.pump, (2.0 * trust, 0.1), 6 * mip),
         Heuristic("LNS", Lns(mips, annealing, math.inf).search, (0.0, 1.0), mip),
     ]
     if scaling.charged.any():
         heuristics.append(Heuristic("slope scaling", scaling.search, (2.0, 2.0), 3 * slp, True))
-    if inexact_pairs(shared.derivatives, shared.whole_box).size:
+    if pairs.size:
         heuristics += [
             Heuristic("Undercover", Lns(mips, annealing, 0.0).search, (0.0, 0.5), mip),
             Heuristic("trust-region LNS", Lns(mips, annealing, 0.2).search, (0.0, 1.0), mip),

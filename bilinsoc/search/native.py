@@ -78,13 +78,16 @@ class NativeEngine:
         is_stuck = root.record.relaxation is None or root.record.bound >= root.record.cutoff
         return self._after_exhaustion() if is_stuck else None
 
-    def search(self, work: float = math.inf, workers: Workers | None = None) -> Status | None:
-        """Branch for about so much work, or until the deadline.
+    def search(
+        self, work: float = math.inf, workers: Workers | None = None, seconds: float = math.inf
+    ) -> Status | None:
+        """Branch for about so much work or so many seconds, or until the deadline.
 
         With workers it must be the last call, since their tasks are called off at its end.
         """
         state, end, verdict = self.state, self.effort.work + work, self.state.verdict
-        while verdict is None and self.effort.work < end and not state.deadline.passed:
+        turn, deadline = Deadline(seconds), state.deadline
+        while verdict is None and self.effort.work < end and not (turn.passed or deadline.passed):
             tree = self.tree = self.tree or self._new_tree()
             if workers is not None and self._is_worth_sharing(tree, workers):
                 self._search_with(Coordinator(tree, workers), tree)

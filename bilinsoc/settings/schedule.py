@@ -13,6 +13,7 @@ class ScheduleSettings:
     first_solution_share: float = 0.1  # for the heuristics before the root
     root_solution_share: float = 0.15  # and at the root, if they still have no solution
     root_share: float = 0.8  # the most for the whole root, whose first LP may be slow
+    mixed_root_share: float = 0.5  # less where SCIP is to get a turn, and no SDP is likely to lead
     strengthening_share: float = 0.6  # of that, after which the root starts no further step
     root_share_before_handoff: float = 0.25
     overrun: float = 4.0  # times its planned work, after which the clock stops a heuristic
@@ -36,7 +37,7 @@ class ScheduleSettings:
     min_conic_gain: float = 0.1  # the same for a model with cones and integers
     least_handoff_share: float = 0.25  # SCIP starts afresh, and needs that much time left
     hopeless_share: float = 0.2  # the last stretch, for the heuristics if no proof is near
-    hopeless_gap: float = 0.01  # a proof is hopeless if a wider gap is forecast for the limit
+    hopeless_gap: float = 0.03  # a proof is hopeless if a wider gap is forecast for the limit
 
     # The heuristics' share of the relaxations' work.
     share_without_solution: float = 1.0  # nothing prunes until one is found

@@ -131,7 +131,7 @@ class Solve:
             case Phase.TREE:
                 state.start_engine("native")
                 workers = self.options.workers if step.seconds == math.inf else None
-                return native.search(step.seconds * SECOND, workers)
+                return native.search(workers=workers, seconds=step.seconds)
             case Phase.HANDOFF:
                 return self._hand_off(step)
             case Phase.GROWING_BOXES:

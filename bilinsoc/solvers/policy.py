@@ -115,7 +115,7 @@ class Step(NamedTuple):
     """A phase, and its limits.
 
     Attributes:
-        seconds: of a turn, or of the root's tightening. The native engine counts them as work.
+        seconds: of a turn, or of the root's tightening, which counts them as work.
         share: of the remaining time, for a whole phase.
         with_cuts: a hand-off includes the root's box and cuts.
     """
@@ -196,7 +196,8 @@ def _towards_root(facts: Facts, done: frozenset[Phase], kind: Kind) -> Step | No
     steps = [Step(Phase.CONVEX), Step(Phase.FIRST_SOLUTION)]
     if facts.cuts == "conic":
         steps.append(Step(Phase.NAMED_CUTS, share=schedule.root_share_before_handoff))
-    steps.append(Step(Phase.ROOT, tightening * horizon, schedule.root_share))
+    share = schedule.mixed_root_share if kind == Kind.MIXED else schedule.root_share
+    steps.append(Step(Phase.ROOT, tightening * horizon, share))
     return next((step for step in steps if step.phase not in done), None)
 
 
@@ -224,13 +225,20 @@ def _turn(facts: Facts, standing: Standing) -> Step | None:
     left = max(
         _horizon(facts) - standing.elapsed, standing.elapsed * (facts.seconds > _horizon(facts))
     )
-    native_leads = native.forecast(left) > outside.forecast(left)
+    native_leads = _native_leads(facts, native.forecast(left), outside.forecast(left), standing)
     if native_leads and facts.has_workers:
         return None
     leader, other = (native, outside) if native_leads else (outside, native)
     if standing.elapsed < schedule.contest_share * _horizon(facts):
         native_leads ^= other.seconds < schedule.trailing_share * leader.seconds
     return _with_time_for_solutions(facts, standing, tree if native_leads else scip)
+
+
+def _native_leads(facts: Facts, native: float, outside: float, standing: Standing) -> bool:
+    """From the forecasts. A tie goes to SCIP if there are integers, since its nodes are faster."""
+    if facts.kind == Kind.CONTINUOUS and native > -math.inf:
+        return gain(native, outside, standing.cutoff) < SETTINGS.schedule.min_continuous_gain
+    return native > outside
 
 
 def _first_turn(facts: Facts) -> float:
@@ -265,10 +273,9 @@ def _with_time_for_solutions(facts: Facts, standing: Standing, turn: Step) -> St
     if facts.seconds == math.inf:
         return turn
     until = facts.seconds - schedule.hopeless_share * _horizon(facts) - standing.elapsed
-    is_tree = turn.phase == Phase.TREE
-    if until > _first_turn(facts):  # the tree's work may take twice as long
-        return turn._replace(seconds=min(turn.seconds, until / 2 if is_tree else until))
-    track = standing.native if is_tree else standing.outside
+    if until > _first_turn(facts):
+        return turn._replace(seconds=min(turn.seconds, until))
+    track = standing.native if turn.phase == Phase.TREE else standing.outside
     gap = cutoff - track.forecast(facts.seconds - standing.elapsed)
     is_hopeless = cutoff == math.inf or gap > schedule.hopeless_gap * abs(cutoff)
     return Step(Phase.HEURISTICS) if is_hopeless else turn._replace(seconds=math.inf)

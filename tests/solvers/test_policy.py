@@ -44,6 +44,8 @@ TABLE = {
     "and then the native engine tries": ({"kind": SMALL}, {"outside": SLOW}, CONVEX),
     "the better forecast runs": (WITH_INTEGERS, RACING | {"native": FAST}, TREE),
     "whichever it is": (WITH_INTEGERS, RACING | {"outside": FAST}, HANDOFF),
+    "a tie goes to SCIP if there are integers": (WITH_INTEGERS, RACING, HANDOFF),
+    "and otherwise to the tree": ({}, RACING, TREE),
     "the other keeps a share": (WITH_INTEGERS, RACING | {"native": Track(5, 20, 9, 9, 7)}, HANDOFF),
     "in the first half": (
         WITH_INTEGERS,
