@@ -6,7 +6,7 @@ import platform
 import resource
 import sys
 import time
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,8 @@ SOLVER_PACKAGES = {"gurobi": "gurobipy"}
 
 def measure(run: Run) -> Row:
     problem = _load(run.instance)
+    if len(problem.functions):
+        _warm_up_curves()
     if run.study == "solvers":
         return _one_solve(run, problem)
     if run.method == "published":
@@ -129,6 +131,10 @@ def _warm_up() -> None:
     bs.bound(small, "cover")
     bs.solve(small, "scip")
     bs.bound(small, "rlt,tangent,triangle,sdp")
+
+
+@cache
+def _warm_up_curves() -> None:
     x, y = cp.Variable(bounds=[-2, 2]), cp.Variable(bounds=[-2, 2])
     curved = cp.Problem(cp.Minimize(x * y - cp.exp(x)), [x + y >= 1])
     curved.solve(method="bilinsoc", engine="native")

@@ -86,8 +86,8 @@ class NativeEngine:
         With workers it must be the last call, since their tasks are called off at its end.
         """
         state, end, verdict = self.state, self.effort.work + work, self.state.verdict
-        turn, deadline = Deadline(seconds), state.deadline
-        while verdict is None and self.effort.work < end and not (turn.passed or deadline.passed):
+        turn = Deadline(seconds)
+        while verdict is None and self.effort.work < end and not state.deadline.passed:
             tree = self.tree = self.tree or self._new_tree()
             if workers is not None and self._is_worth_sharing(tree, workers):
                 self._search_with(Coordinator(tree, workers), tree)
@@ -97,6 +97,8 @@ class NativeEngine:
             verdict = state.verdict or (
                 self._after_exhaustion() if tree.queue.is_exhausted else None
             )
+            if turn.passed:
+                break
         return verdict
 
     def _root(self, work: float, deadline: Deadline, needs: Needs) -> Root | None:

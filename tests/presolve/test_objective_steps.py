@@ -30,13 +30,13 @@ def test_an_objective_variable_takes_the_steps_of_its_row():
 @pytest.mark.parametrize(
     ("objective", "rows", "box"),
     [
-        ({"x": 1, "y": 2**0.5}, [], BOX),
+        ({"x": 1, "y": 1.0001}, [], BOX),
         ({"x": 1, "t": 1}, [], BOX),
         ({"t": 1}, [(0, {"t": 1, "xy": -1}, INF)], BOX | {"t": (0.5, INF)}),
         ({"t": 1}, [(0, {"t": 1, "xy": -1}, INF), (0.5, {"t": 1, "x": 1}, INF)], BOX),
         ({"t": 1}, [(0, {"t": 1, "ty": -1}, INF)], BOX),
     ],
-    ids=["irrational", "continuous", "a bound may bind", "so may another row", "in a product"],
+    ids=["too fine", "continuous", "a bound may bind", "so may another row", "in a product"],
 )
 def test_anything_else_has_none(objective, rows, box):
     assert steps(objective, rows, box) is None

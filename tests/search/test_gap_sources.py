@@ -7,7 +7,7 @@ from tests.catalogue import INF, KNOWN, model
 
 @pytest.mark.parametrize("lower", [0, 1], ids=["reduced form", "lifted form"])
 def test_a_run_that_ends_with_a_gap_names_the_variables_that_hold_it(lower, monkeypatch, tune):
-    monkeypatch.setattr(NativeEngine, "search", lambda self, *_: self.state.deadline.expire())
+    monkeypatch.setattr(NativeEngine, "search", lambda self, **_: self.state.deadline.expire())
     tune("root", passes=0)
     bounds = dict.fromkeys("xy", (lower, 4)) | dict.fromkeys("uv", (lower, 40)) | {"s": (0, 99)}
     rows = [(2, {"xy": 1, "s": 1}, INF), (90, {"uv": 1, "s": 1}, INF)]

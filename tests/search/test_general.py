@@ -13,7 +13,7 @@ from bilinsoc.model.status import Status
 from bilinsoc.relaxation.root import Root
 from bilinsoc.search.primal import HeuristicScheduler
 from bilinsoc.search.tree import Tree
-from bilinsoc.solvers import scip
+from bilinsoc.solvers import policy, scip
 from bilinsoc.solvers.policy import Kind, Track
 from tests.catalogue import INF, KNOWN, general, model, pooling
 
@@ -168,7 +168,8 @@ def idle(request):
 def test_a_run_comes_back_from_a_scip_that_gains_nothing(monkeypatch, without_help, tune):
     without_help()
     monkeypatch.setattr(scip, "run", idle)
-    tune("schedule", first_turn_seconds=1e-9, trial_share=0, min_continuous_gain=2)
+    monkeypatch.setattr(policy, "_tree_turn", lambda *_: policy.Step(policy.Phase.TREE, 0.0))
+    tune("schedule", trial_share=0, min_continuous_gain=2)
     result = bs.solve(KNOWN["equation"][0], cuts="hull")
     engines = [name for name, _ in itertools.groupby(entry.engine for entry in result.history)]
     assert engines == ["native", "scip", "native"] and result.status == "optimal" and result.safe
