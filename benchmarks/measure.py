@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 import bilinsoc as bs
 from benchmarks.plain_scip import plain_scip, scip_on_file
@@ -21,7 +22,6 @@ from bilinsoc.lp.backends.conic import installed_solver, solve_conic
 from bilinsoc.lp.program import Program
 from bilinsoc.lp.safe.safe_bound import safe_bound
 from bilinsoc.runtime.deadline import Deadline
-from bilinsoc.tolerances import FEASIBILITY
 
 Row = dict[str, Any]
 
@@ -47,7 +47,7 @@ def measure(run: Run) -> Row:
         engine, cuts = run.method.split("+") if "+" in run.method else ("auto", "auto")
         workers = int(run.method) if run.study == "workers" else 1
         result = bs.solve(problem, engine, cuts, run.time_limit, seed=run.seed, workers=workers)
-        if result.solution is not None and problem.violation(result.solution) > FEASIBILITY:
+        if result.solution and not problem.holds(np.array([*result.solution.values()])):
             raise AssertionError("the solution is not feasible")
         row = _fields(result, "status sense bound objective nodes seconds")
         note = f"{'safe' if result.safe else 'not safe'}, {result.engine}"

@@ -9,7 +9,7 @@ from bilinsoc.cuts.interface import Family, Point, Purpose, Role, Separation, Se
 from bilinsoc.forms.lifted import LiftedForm
 from bilinsoc.lp.rows import LinearCuts
 from bilinsoc.model.arrays import EPSILON
-from bilinsoc.tolerances import MIN_VIOLATION
+from bilinsoc.tolerances import FAR_OUT, MIN_VIOLATION
 
 # The bound loses the sum of all the squares' errors, so each is held closer than a row is.
 VIOLATION = MIN_VIOLATION / 100
@@ -19,11 +19,18 @@ def tangent_separator(form: LiftedForm, rng: np.random.Generator) -> Separator:
     """The cut (x − s)(x − t) ≥ 0, for each square whose w is too low. `rng` is not used."""
     squares = np.flatnonzero(form.pairs[:, 0] == form.pairs[:, 1])
     columns = np.column_stack([form.variable_count + squares, form.pairs[squares, 0]])
+    # A square with a cost also gets the tangent at its own minimum. That gives a least-squares
+    # objective its bound of 0 at once, where tangents at the LP's points only approach it.
+    on_w, on_x = form.cost[columns.T]
+    priced = np.flatnonzero((on_w > 0) & (on_x != 0) & (np.abs(on_x) < FAR_OUT * on_w))
+    minima, count = -on_x[priced] / (2 * on_w[priced]), squares.size
+    columns = np.vstack([columns, columns[priced]])
     whole = form.integer[columns[:, 1]]
 
     def separate(point: Point) -> Separation:
         w, x = point.values[columns.T]
-        s = np.where(whole, np.floor(x), x)
+        at = np.append(x[:count], minima)
+        s = np.where(whole, np.floor(at), at)
         t = s + (whole & (np.abs(s) < 2.0**25))
         low = (w < (s + t) * x - s * t - VIOLATION * np.minimum(x * x, 1.0)).nonzero()[0]
         data, side = np.ones((low.size, 2)), -(s * t)[low]

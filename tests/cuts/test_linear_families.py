@@ -17,7 +17,7 @@ from bilinsoc.relaxation.plan import BY_NAME
 from bilinsoc.relaxation.pool import cleaned
 from bilinsoc.relaxation.relaxation import Relaxation
 from bilinsoc.runtime.deadline import Deadline
-from tests.catalogue import awkward_separable, columns_at, planted
+from tests.catalogue import awkward_separable, columns_at, model, planted
 
 seeds = st.integers(0, 10**6)
 
@@ -113,3 +113,9 @@ def test_cuts_on_general_rows_keep_a_planted_point(name):
 def test_the_hull_of_one_product_is_its_hyperbola():
     assert in_hull(np.ones(1), 0.25, np.array([0.51]), np.array([0.5]))
     assert not in_hull(np.ones(1), 0.25, np.array([0.49]), np.array([0.5]))
+
+
+def test_a_least_squares_objective_gets_its_bound_of_0_in_one_round():
+    objective = {"xx": 1, "x": -2 * 10.4, "yy": 3, "y": -6 * 13.7}
+    problem = model(dict.fromkeys("xy", (1, 900)), objective, constant=10.4**2 + 3 * 13.7**2)
+    assert bs.bound(problem, "tangent").history[1].bound == pytest.approx(0, abs=1e-8)

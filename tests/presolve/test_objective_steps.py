@@ -30,7 +30,7 @@ def test_an_objective_variable_takes_the_steps_of_its_row():
 @pytest.mark.parametrize(
     ("objective", "rows", "box"),
     [
-        ({"x": 1, "y": 1.0001}, [], BOX),
+        ({"x": 1.0004, "y": 1}, [], BOX),
         ({"x": 1, "t": 1}, [], BOX),
         ({"t": 1}, [(0, {"t": 1, "xy": -1}, INF)], BOX | {"t": (0.5, INF)}),
         ({"t": 1}, [(0, {"t": 1, "xy": -1}, INF), (0.5, {"t": 1, "x": 1}, INF)], BOX),

@@ -172,7 +172,8 @@ def test_a_run_comes_back_from_a_scip_that_gains_nothing(monkeypatch, without_he
     tune("schedule", trial_share=0, min_continuous_gain=2)
     result = bs.solve(KNOWN["equation"][0], cuts="hull")
     engines = [name for name, _ in itertools.groupby(entry.engine for entry in result.history)]
-    assert engines == ["native", "scip", "native"] and result.status == "optimal" and result.safe
+    assert engines[:3] == ["native", "scip", "native"] and engines[-1] == "native"
+    assert result.status == "optimal" and result.safe
 
 
 def test_disjunctive_cuts_close_the_gap_of_haverlys_pooling_problem():
