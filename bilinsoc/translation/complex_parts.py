@@ -20,7 +20,7 @@ from bilinsoc.model.arrays import EPSILON, Vector
 from bilinsoc.translation.columns import Columns, Parts, mentions
 from bilinsoc.translation.naming import refusal
 from bilinsoc.translation.tape import Recorder
-from bilinsoc.translation.variables import nodes
+from bilinsoc.translation.variables import folded, nodes
 
 # A value below this share of the size of its terms is rounding error.
 NOISE = 16 * EPSILON
@@ -86,17 +86,7 @@ class _Splitter:
         self._known: dict[int, Parts] = {}
 
     def parts(self, expression: cp.Expression) -> Parts:
-        pending = [expression]
-        while pending:
-            node = pending.pop()
-            if id(node) in self._known:
-                continue
-            args = node.args if isinstance(node, Atom) else []
-            if missing := [arg for arg in args if id(arg) not in self._known]:
-                pending += [node, *missing]
-            else:
-                self._known[id(node)] = self._split(node, [self._known[id(a)] for a in args])
-        return self._known[id(expression)]
+        return folded(expression, self._split, self._known)
 
     def real(self, expression: cp.Expression) -> cp.Expression:
         if expression.is_complex():

@@ -24,6 +24,7 @@ from bilinsoc.translation.columns import Columns
 from bilinsoc.translation.complex_parts import least_modulus
 from bilinsoc.translation.tape import PRODUCTS, Recorder
 from bilinsoc.translation.translate import is_dcp
+from bilinsoc.translation.variables import folded
 
 # The windings are small whole numbers, so a singular value below this is zero.
 RANK_TOLERANCE = 1e-9
@@ -116,17 +117,7 @@ class _Windings:
         self._known: dict[int, Vector | None] = {}
 
     def of(self, expression: cp.Expression) -> Vector | None:
-        pending = [expression]
-        while pending:
-            node = pending.pop()
-            if id(node) in self._known:
-                continue
-            args = node.args if isinstance(node, Atom) else []
-            if missing := [arg for arg in args if id(arg) not in self._known]:
-                pending += [node, *missing]
-            else:
-                self._known[id(node)] = self._winding(node, [self._known[id(a)] for a in args])
-        return self._known[id(expression)]
+        return folded(expression, self._winding, self._known)
 
     def keep(self, constraint: cp.Constraint) -> None:
         args = [self.of(arg) for arg in constraint.args]

@@ -1,7 +1,8 @@
 """Gives the entries of a CVXPY problem's variables their columns in the model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import cvxpy as cp
 import numpy as np
@@ -17,6 +18,8 @@ _SUPPORTED_ATTRIBUTES = {
     *("boolean", "integer"),
     *("symmetric", "PSD", "NSD", "diag", "sparsity"),
 }
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +108,21 @@ def nodes(problem: cp.Problem) -> Iterator[cp.Expression]:
                 pending += node.args
             if isinstance(node, cp.perspective):
                 pending.append(node.f)
+
+
+def folded(expression: cp.Expression, visit: Callable[[Any, list[T]], T], known: dict[int, T]) -> T:
+    """`visit(node, its arguments' results)`, without recursion. `known` keeps results by `id`."""
+    pending = [expression]
+    while pending:
+        node = pending.pop()
+        if id(node) in known:
+            continue
+        args = node.args if isinstance(node, Atom) else []
+        if missing := [arg for arg in args if id(arg) not in known]:
+            pending += [node, *missing]
+        else:
+            known[id(node)] = visit(node, [known[id(arg)] for arg in args])
+    return known[id(expression)]
 
 
 def _columns(variable: cp.Variable, first: int) -> tuple[Indices, Mask]:
