@@ -71,6 +71,12 @@ class Functions:
                 raise InputError(f"function {name!r} has one variable as its argument and result")
         return functions
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Functions) and self.each() == other.each()
+
+    def __hash__(self) -> int:
+        return hash(self.names)
+
     def __len__(self) -> int:
         return len(self.curves)
 
