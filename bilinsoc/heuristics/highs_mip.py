@@ -12,7 +12,6 @@ from bilinsoc.heuristics.shared import SharedState
 from bilinsoc.lp.backends.warm_lp import BY_ROWS, MINIMISE, highs_with
 from bilinsoc.model.arrays import Vector
 from bilinsoc.runtime.background import interruptibly
-from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.settings import SETTINGS
 from bilinsoc.settings.work import SECOND
 
@@ -52,8 +51,7 @@ def solve_mip(shared: SharedState, mip: Mip, cutoff: float, work: float, most: f
 
     A run that needs longer to find its first solution may go on, up to the `most` work.
     """
-    seconds = min(SETTINGS.schedule.overrun * most / SECOND, shared.deadline.remaining)
-    deadline, rows = Deadline(seconds, parent=shared.deadline), mip.rows
+    deadline, rows = shared.deadline.within(SETTINGS.schedule.overrun * most / SECOND), mip.rows
     unit = np.abs(mip.cost).max() / 100 or 1.0
     size = rows.shape[0] + rows.nnz / 10 + 200
     limits = {
@@ -98,5 +96,5 @@ def solve_mip(shared: SharedState, mip: Mip, cutoff: float, work: float, most: f
         solutions = [(info.objective_function_value, highs.getSolution().col_value)]
     count = shared.lower.size
     points = [np.array(x[:count]) for value, x in reversed(solutions) if value < cutoff / unit]
-    ended = (_Model.kOptimal, _Model.kInfeasible, _Model.kObjectiveBound)
+    ended = (_Model.kOptimal, _Model.kInfeasible)
     return MipResult(points, highs.getModelStatus() in ended, spent / work)

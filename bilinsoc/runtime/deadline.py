@@ -61,6 +61,10 @@ class Deadline:
         """A deadline for one stage, which may use this fraction of the remaining time."""
         return Deadline(fraction * self.remaining, parent=self)
 
+    def within(self, seconds: float) -> "Deadline":
+        """A deadline for one stage, which may use so many seconds if they remain."""
+        return Deadline(min(seconds, self.remaining), parent=self)
+
     def expire(self) -> None:
         """End now, because what is left is too short for another step."""
         self.seconds = 0.0

@@ -182,4 +182,4 @@ class HeuristicScheduler:
         """The clock stops a step that takes several times as long as its work should."""
         schedule, deadline = SETTINGS.schedule, self.deadline
         seconds = schedule.overrun * work / SECOND + schedule.least_overrun_share * deadline.seconds
-        return Deadline(min(seconds, deadline.remaining), parent=deadline)
+        return deadline.within(seconds)

@@ -16,7 +16,6 @@ from bilinsoc.presolve.units import units
 from bilinsoc.relaxation.bounding import root_bound
 from bilinsoc.relaxation.plan import plan
 from bilinsoc.relaxation.record import RootRecord
-from bilinsoc.runtime.deadline import Deadline
 from bilinsoc.search.native import solve_natively
 from bilinsoc.settings import SETTINGS
 from bilinsoc.solvers.unbounded import is_far, is_unbounded_along_a_curve
@@ -73,9 +72,7 @@ def _is_barely_met(state: State, rng: np.random.Generator) -> bool:
         return False
     if not state.bound.is_trusted:
         return state.bound.value == math.inf
-    deadline = Deadline(
-        min(state.deadline.elapsed / 10 + 0.1, state.deadline.remaining), state.deadline
-    )
+    deadline = state.deadline.within(state.deadline.elapsed / 10 + 0.1)
     with suppress(UnboundedProductError):
         record = root_bound(RootRecord(state.presolved), plan("auto", model), deadline, rng)
         return record.status == Status.INFEASIBLE
@@ -87,8 +84,7 @@ def _within_tolerance(state: State, status: Status, rng: np.random.Generator) ->
     incumbent, deadline, presolved = state.incumbent, state.deadline, state.presolved
     seconds = max(SETTINGS.schedule.least_tolerance_seconds, deadline.elapsed)
     wider = presolve(_widened(presolved.problem).with_source(_Original(incumbent)))
-    limit = Deadline(min(seconds, deadline.remaining), deadline)
-    found, verdict = solve_natively(wider, incumbent.target, limit, rng)
+    found, verdict = solve_natively(wider, incumbent.target, deadline.within(seconds), rng)
     if found.incumbent.best is None and incumbent.best is None:
         return status
     log.warning(NEARLY_FEASIBLE)

@@ -59,7 +59,3 @@ class ProgressLog:
 
     def revise(self, revised: Callable[[Progress], Progress]) -> None:
         self.history = [revised(entry) for entry in self.history]
-
-    def gap_at(self, seconds: float) -> float:
-        earlier = (entry.gap for entry in reversed(self.history) if entry.seconds <= seconds)
-        return next(earlier, math.inf)
